@@ -1,0 +1,1 @@
+"""The only code that knows the names and dimensions in a model Dataset."""

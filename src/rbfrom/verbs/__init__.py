@@ -1,0 +1,1 @@
+"""The labelled layer: one module for each call of the accessor."""
