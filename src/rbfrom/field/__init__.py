@@ -1,0 +1,1 @@
+"""What a model is: kernels and trend terms, their weights, and its safeguards."""

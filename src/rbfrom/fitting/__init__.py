@@ -1,0 +1,1 @@
+"""From a record of coefficients and a recipe to a model: one ridge regression."""

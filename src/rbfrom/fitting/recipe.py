@@ -1,0 +1,34 @@
+"""Every setting of one fit."""
+
+from dataclasses import dataclass, replace
+
+TRENDS = ("none", "linear", "quadratic", "cubic")
+FORMS = ("flow", "map")
+SHAPES = ("anisotropic", "widened", "isotropic")
+
+
+@dataclass(frozen=True)
+class Recipe:
+    n_modes: int
+    n_clusters: int = 1
+    n_centres: int = 0
+    width: float = 2.0
+    shape: str = "widened"
+    trend: str = "linear"
+    form: str = "map"
+    memory: int = 0
+    seasonal: int = 0  # annual harmonics
+    smoothing: int = 0
+    substeps: int = 0  # 0: as many as the field needs
+    ridge: float = 1e-8  # on the kernels
+    trend_ridge: float = 1e-12
+    memory_ridge: float = 1e-12  # on the terms that hold the past
+    seasonal_ridge: float = 0.1
+    # For noisy records: penalties pull towards damped persistence, and weak modes pay more.
+    cautious: bool = False
+
+    def structure(self) -> "Recipe":
+        """What fixes the regression matrix: recipes that share it share a factorisation."""
+        return replace(
+            self, substeps=0, ridge=0.0, trend_ridge=0.0, memory_ridge=0.0, seasonal_ridge=0.0
+        )

@@ -1,0 +1,1 @@
+"""Compiled evaluation and time stepping, the one path by which any model runs."""

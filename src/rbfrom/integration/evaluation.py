@@ -1,0 +1,58 @@
+"""The features, the field and its Jacobian at given points."""
+
+from typing import Any
+
+import numpy as np
+
+from rbfrom.field.dynamics import Dynamics
+from rbfrom.integration.features import Features, design, field, new_scratch, pack_features
+from rbfrom.integration.products import padded
+from rbfrom.integration.threads import n_threads, row_blocks, workers
+
+
+def _fill(loop: Any, features: Features, entries: np.ndarray, out: np.ndarray) -> np.ndarray:
+    if entries.ndim != 2 or entries.shape[1] != len(features.offset):
+        raise ValueError(f"entries must be (n, {len(features.offset)}), got {entries.shape}")
+    entries = np.require(entries, float, ["C", "W"])
+    blocks, threads = row_blocks(len(entries)), n_threads()
+
+    def fill_share(thread: int) -> None:
+        scratch = new_scratch(features, blocks[0].stop)
+        for rows in blocks[thread::threads]:
+            loop(features, scratch, entries[rows], False, out[rows])
+
+    with workers(entries.size * features.chunks[:, 2].sum()) as each:
+        each(fill_share, range(min(threads, len(blocks))))
+    return out
+
+
+def design_matrix(features: Features, entries: np.ndarray, spare_columns: int = 0) -> np.ndarray:
+    """(n, n_entries) → (n, n_features + spare_columns); the spare columns are left unset."""
+    n_columns = features.chunks[:, 2].sum() + spare_columns
+    return _fill(design, features, entries, np.empty((len(entries), n_columns)))
+
+
+class Field:
+    """The learned field, without corrector or guard, ready to be evaluated many times."""
+
+    def __init__(self, dynamics: Dynamics) -> None:
+        self._features = pack_features(dynamics.library, dynamics.weights)
+        self._entries = dynamics.entries
+
+    def velocity(self, entries: np.ndarray) -> np.ndarray:
+        """(n, n_entries) → (n, n_modes)."""
+        r = self._entries.n_modes
+        return _fill(field, self._features, entries, np.empty((len(entries), padded(r, 4))))[:, :r]
+
+    def jacobian(self, entries: np.ndarray) -> np.ndarray:
+        """(n, n_entries) → (n, n_modes, n_state), analytic."""
+        r, n_state = self._entries.n_modes, self._entries.n_state
+        rows = np.eye(1 + n_state, self._entries.size, k=-1)
+        scratch = new_scratch(self._features, len(rows))
+        out = np.empty((len(rows), padded(r, 4)))
+        jacobians = np.empty((len(entries), r, n_state))
+        for point, jacobian in zip(entries, jacobians, strict=True):
+            rows[0] = point
+            field(self._features, scratch, rows, True, out)
+            jacobian[:] = out[1:, :r].T
+        return jacobians

@@ -1,0 +1,104 @@
+"""The two blocked matrix products, and the exponential between them.
+
+Rows go four at a time where there are four. A row is summed in the same order either way, so
+a trajectory does not depend on the company that it is run in.
+"""
+
+import numpy as np
+
+from rbfrom.integration import lanes
+from rbfrom.integration.lanes import QUARTER, WIDTH, load, load_one, load_quarter, multiply_add
+from rbfrom.jit import hot_loop
+
+
+def aligned_zeros(*shape: int) -> np.ndarray:
+    """Zeros that start on a cache line, so that no vector load straddles two."""
+    size = int(np.prod(shape))
+    buffer = np.zeros(size + QUARTER)
+    skip = -buffer.ctypes.data % 64 // 8
+    return buffer[skip : skip + size].reshape(shape)
+
+
+def padded(count: int, multiple: int = WIDTH) -> int:
+    return -(-count // multiple) * multiple
+
+
+def as_tiles(matrix: np.ndarray, n_columns: int) -> np.ndarray:
+    """(depth, n) → (n_columns / WIDTH, depth, WIDTH), the layout that `expand` reads."""
+    wide = np.zeros((len(matrix), n_columns))
+    wide[:, : matrix.shape[1]] = matrix
+    return wide.reshape(len(matrix), n_columns // WIDTH, WIDTH).swapaxes(0, 1)
+
+
+@hot_loop
+def expand(
+    left: np.ndarray, n_rows: int, tiles: np.ndarray, n_columns: int, out: np.ndarray
+) -> None:
+    """``out[:n_rows, :n_columns] = left[:n_rows, :depth] @ matrix``, rounded up to whole tiles."""
+    depth, across, down = tiles.shape[1], left.shape[1], out.shape[1]
+    in_fours = n_rows - n_rows % 4
+    for column in range(0, n_columns, WIDTH):
+        for row in range(0, in_fours, 4):
+            a = b = c = d = lanes.zeros()
+            for j in range(depth):
+                tile, at = load(tiles, column * depth + j * WIDTH), row * across + j
+                a = multiply_add(load_one(left, at), tile, a)
+                b = multiply_add(load_one(left, at + across), tile, b)
+                c = multiply_add(load_one(left, at + 2 * across), tile, c)
+                d = multiply_add(load_one(left, at + 3 * across), tile, d)
+            at = row * down + column
+            lanes.store(out, at, a)
+            lanes.store(out, at + down, b)
+            lanes.store(out, at + 2 * down, c)
+            lanes.store(out, at + 3 * down, d)
+        for row in range(in_fours, n_rows):
+            a = lanes.zeros()
+            for j in range(depth):
+                tile = load(tiles, column * depth + j * WIDTH)
+                a = multiply_add(load_one(left, row * across + j), tile, a)
+            lanes.store(out, row * down + column, a)
+
+
+@hot_loop
+def exponentiate(values: np.ndarray, n_rows: int, n_columns: int) -> None:
+    for row in range(n_rows):
+        first = row * values.shape[1]
+        for at in range(first, first + n_columns, WIDTH):
+            lanes.store(values, at, lanes.exp(load(values, at)))
+
+
+def as_quads(matrix: np.ndarray, n_rows: int) -> np.ndarray:
+    """(n, outputs) → (outputs / 4, n_rows / QUARTER, WIDTH), the layout that `contract` reads."""
+    n_quads = padded(matrix.shape[1], 4) // 4
+    tall = np.zeros((n_rows, 4 * n_quads))
+    tall[: len(matrix), : matrix.shape[1]] = matrix
+    split = tall.reshape(n_rows // QUARTER, QUARTER, n_quads, 4)
+    return split.transpose(2, 0, 3, 1).reshape(n_quads, -1, WIDTH)
+
+
+@hot_loop
+def contract(left: np.ndarray, n_rows: int, quads: np.ndarray, depth: int, out: np.ndarray) -> None:
+    """``out[:n_rows] += left[:n_rows, :depth] @ matrix``. Padding in `left` must be finite."""
+    across, down = left.shape[1], out.shape[1]
+    in_fours = n_rows - n_rows % 4
+    for quad in range(len(quads)):
+        first = quad * quads.shape[1] * WIDTH
+        for row in range(0, in_fours, 4):
+            a = b = c = d = lanes.zeros()
+            for j in range(0, depth, QUARTER):
+                weights, at = load(quads, first + 4 * j), row * across + j
+                a = multiply_add(load_quarter(left, at), weights, a)
+                b = multiply_add(load_quarter(left, at + across), weights, b)
+                c = multiply_add(load_quarter(left, at + 2 * across), weights, c)
+                d = multiply_add(load_quarter(left, at + 3 * across), weights, d)
+            at = row * down + 4 * quad
+            lanes.add_quarter_sums(out, at, a)
+            lanes.add_quarter_sums(out, at + down, b)
+            lanes.add_quarter_sums(out, at + 2 * down, c)
+            lanes.add_quarter_sums(out, at + 3 * down, d)
+        for row in range(in_fours, n_rows):
+            a = lanes.zeros()
+            for j in range(0, depth, QUARTER):
+                weights = load(quads, first + 4 * j)
+                a = multiply_add(load_quarter(left, row * across + j), weights, a)
+            lanes.add_quarter_sums(out, row * down + 4 * quad, a)

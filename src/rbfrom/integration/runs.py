@@ -1,0 +1,126 @@
+"""Run a model from many starts, in pieces short enough for Ctrl-C and a progress bar."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rbfrom.errors import RolloutError
+from rbfrom.field.dynamics import UNDRIVEN, Drive, Dynamics
+from rbfrom.integration.stepping import march, new_block, new_stepper
+from rbfrom.integration.threads import row_blocks, workers
+from rbfrom.progress import progress_bar
+
+_MULTIPLICATIONS_PER_PIECE = 2e9  # about a tenth of a second
+_VALUES_PER_PIECE = 2e6
+_ROWS_AT_ONCE = 1024  # bounds the working arrays, however many starts there are
+_NO_SHOCKS = np.empty((0, 0, 0))
+
+
+@dataclass(frozen=True)
+class Run:
+    """Rows go start by start, with the members of a start side by side."""
+
+    path: np.ndarray  # (rows, steps + 1, n_modes), the start included
+    share: np.ndarray  # (rows, steps + 1): the safeguards' velocity over the RMS velocity
+    recalls: np.ndarray  # (rows,): how often the guard acted
+    final: np.ndarray  # (rows, n_state), from which a run can go on
+
+
+def step_cost(dynamics: Dynamics) -> float:
+    """Roughly the multiplications in one step of one trajectory."""
+    entries, library = dynamics.entries, dynamics.library
+    stages = 4 * dynamics.substeps if dynamics.form == "flow" else 1
+    kernels = len(library.kernels) * (entries.n_seen_by_kernels + entries.n_modes + 20)
+    return stages * (kernels + len(library.terms) * (entries.n_modes + 20) + 2000.0)
+
+
+def run(
+    dynamics: Dynamics,
+    starts: np.ndarray,
+    steps: int,
+    drive: Drive = UNDRIVEN,
+    *,
+    safeguards: bool = True,
+    members: int = 1,
+    generators: Sequence[np.random.Generator] | None = None,
+    strict: bool = True,
+) -> Run:
+    """Step `starts` (n, n_state) under `drive` (n, steps + 1).
+
+    With `generators`, one for each start, the model's noise is added. A run that overflows
+    raises a `RolloutError` if `strict`, and otherwise goes on as NaN.
+    """
+    r, n_state = dynamics.entries.n_modes, dynamics.entries.n_state
+    if starts.ndim != 2 or starts.shape[1] != n_state:
+        raise ValueError(f"starts must be (n, {n_state}), got {starts.shape}")
+    rows = len(starts) * members
+    result = Run(
+        np.empty((rows, steps + 1, r)),
+        np.zeros((rows, steps + 1)),
+        np.zeros(rows, int),
+        np.repeat(starts.astype(float), members, axis=0),
+    )
+    result.path[:, 0] = result.final[:, :r]
+    stepper, cost = new_stepper(dynamics, safeguards), step_cost(dynamics)
+    batch = max(1, _ROWS_AT_ONCE // members)
+    with workers(cost * rows * steps) as each, progress_bar(rows * steps, "rollout") as bar:
+        for first in range(0, len(starts), batch):
+            chosen = slice(first, first + batch)
+            part = Run(
+                *(a[first * members : (first + batch) * members] for a in vars(result).values())
+            )
+            n = len(part.final)
+            blocks = [(span, new_block(stepper, part.final[span])) for span in row_blocks(n)]
+            piece = min(_MULTIPLICATIONS_PER_PIECE / cost, _VALUES_PER_PIECE / r) / n
+            for done in range(0, steps, max(1, int(piece))):
+                stop = min(steps, done + max(1, int(piece)))
+                driven = drive[chosen, done : stop + 1]
+                inputs = driven.inputs(dynamics.entries, (n // members, stop + 1 - done))
+                inputs = np.repeat(inputs, members, axis=0)
+                shocks = _NO_SHOCKS
+                if generators is not None and dynamics.noise is not None:
+                    shocks = _shocks(
+                        dynamics.noise, generators[chosen], members, stop - done, driven
+                    )
+                path, share = np.empty((n, stop - done, r)), np.empty((n, stop - done))
+                tasks = [
+                    (stepper, block, inputs[span], shocks[span], False, path[span], share[span])
+                    for span, block in blocks
+                ]
+                each(lambda task: march(*task), tasks)
+                if strict:
+                    require_finite(path, done)
+                part.path[:, done + 1 : stop + 1], part.share[:, done + 1 : stop + 1] = path, share
+                bar.update(share.size)
+            for span, block in blocks:
+                part.final[span], part.recalls[span] = block.state, block.recalls
+    return result
+
+
+def _shocks(
+    noise: np.ndarray,
+    generators: Sequence[np.random.Generator],
+    members: int,
+    steps: int,
+    drive: Drive,
+) -> np.ndarray:
+    """(rows, steps, n_modes). Drawn step by step, so a longer run begins like a shorter one."""
+    n_seasons, r, _ = noise.shape
+    shocks = np.stack([g.standard_normal((steps, members, r)) for g in generators])
+    season = np.zeros(shocks.shape[:2], int)
+    if n_seasons > 1:
+        assert drive.phase is not None
+        season = np.rint(drive.phase[:, :-1] * n_seasons).astype(int) % n_seasons
+    for s in np.unique(season):
+        shocks[season == s] = shocks[season == s] @ noise[s].T
+    return np.ascontiguousarray(shocks.swapaxes(1, 2)).reshape(-1, steps, r)
+
+
+def require_finite(path: np.ndarray, steps_before: int) -> None:
+    failed = ~np.isfinite(path).all(axis=(0, 2))
+    if failed.any():
+        raise RolloutError(
+            f"The run overflowed at step {steps_before + 1 + int(failed.argmax()):,}. Leave "
+            "corrector=True so that the guard can hold it, or start nearer to the training data."
+        )

@@ -1,0 +1,150 @@
+"""The compiled time loop: RK4 or a map, then memory, noise and the guard."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from rbfrom.field.dynamics import Dynamics
+from rbfrom.integration.features import Features, Scratch, field, new_scratch, pack_features
+from rbfrom.integration.nearest import Shortlist, new_shortlist
+from rbfrom.integration.products import padded
+from rbfrom.integration.safeguards import Pull, Recall, add_pull, pack_pull, pack_recall, recall
+from rbfrom.jit import hot_loop
+
+# A row for each stage: where in the step it is evaluated, and its weight.
+_RK4 = ((0.0, 1 / 6), (0.5, 1 / 3), (0.5, 1 / 3), (1.0, 1 / 6))
+_MAP = ((0.0, 1.0),)
+
+
+class Stepper(NamedTuple):
+    features: Features
+    pull: Pull
+    recall: Recall
+    stages: np.ndarray
+    step: float
+    substeps: int
+    n_modes: int
+    rms_speed: float
+
+
+class Block(NamedTuple):
+    """Rows that are stepped together, with their working arrays."""
+
+    state: np.ndarray  # (rows, n_state)
+    before: np.ndarray
+    entries: np.ndarray
+    rate: np.ndarray
+    change: np.ndarray
+    correction: np.ndarray
+    away: np.ndarray  # steps in a row beyond the guard's radius
+    recalls: np.ndarray  # how often the guard has acted
+    shifted: np.ndarray
+    scratch: Scratch
+    centres: Shortlist
+    anchors: Shortlist
+
+
+def new_stepper(dynamics: Dynamics, safeguards: bool) -> Stepper:
+    return Stepper(
+        pack_features(dynamics.library, dynamics.weights),
+        pack_pull(dynamics, safeguards),
+        pack_recall(dynamics, safeguards),
+        np.array(_RK4 if dynamics.form == "flow" else _MAP),
+        float(dynamics.step),
+        int(dynamics.substeps),
+        int(dynamics.entries.n_modes),
+        float(dynamics.rms_speed),
+    )
+
+
+def new_block(stepper: Stepper, states: np.ndarray) -> Block:
+    rows, r = len(states), stepper.n_modes
+    return Block(
+        np.array(states, dtype=float, order="C"),
+        np.zeros(states.shape),
+        np.zeros((rows, len(stepper.features.offset))),
+        np.zeros((rows, padded(r, 4))),
+        np.zeros((rows, r)),
+        np.zeros(rows),
+        np.zeros(rows, np.int64),
+        np.zeros(rows, np.int64),
+        np.zeros((1, r)),
+        new_scratch(stepper.features, rows),
+        new_shortlist(stepper.pull.whitened, rows),
+        new_shortlist(stepper.recall.standardised, rows),
+    )
+
+
+@hot_loop
+def _integrate(m: Stepper, b: Block, inputs: np.ndarray, t: int, tangent: bool) -> None:
+    """Take the present coefficients across one snapshot interval."""
+    rows, n_state = b.state.shape
+    r, h = m.n_modes, m.step / m.substeps
+    n_values = 1 if tangent else rows
+    for substep in range(m.substeps):
+        for stage in range(len(m.stages)):
+            node, weight = m.stages[stage, 0], m.stages[stage, 1]
+            for row in range(rows):
+                for j in range(n_state):
+                    b.entries[row, j] = b.state[row, j]
+                if stage > 0:
+                    for j in range(r):
+                        b.entries[row, j] += node * h * b.rate[row, j]
+            late = (substep + node) / m.substeps
+            for row in range(n_values):
+                for j in range(inputs.shape[2]):
+                    now, then = inputs[row, t, j], inputs[row, t + 1, j]
+                    b.entries[row, n_state + j] = now + late * (then - now)
+            field(m.features, b.scratch, b.entries, tangent, b.rate)
+            if len(m.pull.centres):
+                for row in range(n_values):
+                    size = add_pull(m.pull, b.centres, row, b.entries, b.shifted, b.rate)
+                    b.correction[row] += weight * size / m.substeps
+            for row in range(rows):
+                for j in range(r):
+                    earlier = b.change[row, j] if stage > 0 else 0.0
+                    b.change[row, j] = earlier + weight * b.rate[row, j]
+        for row in range(rows):
+            for j in range(r):
+                b.state[row, j] += h * b.change[row, j]
+
+
+@hot_loop
+def march(
+    m: Stepper,
+    b: Block,
+    inputs: np.ndarray,
+    shocks: np.ndarray,
+    tangent: bool,
+    path: np.ndarray,
+    share: np.ndarray,
+) -> None:
+    """Step a block, filling `path` (rows, steps, n_modes) and `share` (rows, steps).
+
+    `inputs` is (rows, steps + 1, n_inputs); `shocks` is like `path`, or empty. With `tangent`,
+    the rows after the first are its perturbations, which feel neither noise nor safeguards.
+    """
+    rows, n_state = b.state.shape
+    r = m.n_modes
+    for t in range(path.shape[1]):
+        for row in range(rows):
+            b.correction[row] = 0.0
+            for j in range(n_state):
+                b.before[row, j] = b.state[row, j]
+        _integrate(m, b, inputs, t, tangent)
+        for row in range(rows):
+            for j in range(r, n_state):
+                b.state[row, j] = b.before[row, j - r]
+        for row in range(1 if tangent else rows):
+            if len(shocks):
+                for j in range(r):
+                    b.state[row, j] += shocks[row, t, j]
+            if m.recall.radius < math.inf:
+                jump = recall(m.recall, b.anchors, row, b.state, b.before, b.away, r)
+                if jump > 0:
+                    b.correction[row] = jump / m.step
+                    b.recalls[row] += 1
+            share[row, t] = b.correction[row] / m.rms_speed
+            for j in range(r):
+                path[row, t, j] = b.state[row, j]

@@ -1,0 +1,1 @@
+"""Clusters on the attractor, and the choice of their number."""

@@ -1,0 +1,1 @@
+"""The presets: how each setting that the user left out gets its value."""
