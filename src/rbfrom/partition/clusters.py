@@ -15,7 +15,7 @@ _MOST_POINTS = 10_000
 _MOST_CLUSTERS = 20
 _FEWEST_POINTS_PER_CLUSTER = 20
 # What counts as appreciable: well above the values on a smooth, evenly traversed attractor.
-ANGLE_THRESHOLD, PARTICIPATION_THRESHOLD, SPEED_THRESHOLD = 0.3, 0.1, 0.05
+ANGLE_THRESHOLD, PARTICIPATION_THRESHOLD, SPEED_THRESHOLD = 0.3, 0.1, 0.1
 
 
 @dataclass(frozen=True)
