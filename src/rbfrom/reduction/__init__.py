@@ -1,0 +1,1 @@
+"""From tiles of a snapshot matrix to its mean, cycles and modes. NumPy only."""

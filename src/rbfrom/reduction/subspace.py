@@ -1,0 +1,120 @@
+"""Find the leading subspace of a weighted anomaly matrix, by the method that suits its shape."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg
+
+from rbfrom.limits import require_memory
+from rbfrom.reduction.anomalies import AnomalyMatrix
+from rbfrom.reduction.truncation import Truncation
+
+DIRECT_SIZE = 2000  # up to this many cells or snapshots, the eigenproblem is solved whole
+DENSE_BYTES = 2**29
+KRYLOV_BYTES = 2**28  # a larger Krylov space is built among the snapshots, not the cells
+_DEPTH = 4
+_OVERSAMPLING = 10
+_FIRST_GUESS = 64
+_REMEDY = "Ask for fewer modes with n_modes=... or a lower energy=..., or coarsen the grid."
+
+
+@dataclass(frozen=True)
+class Subspace:
+    """Eigenvectors of BᵀB (p, k) if `of_cells`, or else of BBᵀ (n, k), for B = A · weight.
+
+    `shares` are the eigenvalues that are known, at least k, as shares of the energy.
+    """
+
+    vectors: np.ndarray
+    shares: np.ndarray
+    of_cells: bool
+
+
+def leading_subspace(
+    matrix: AnomalyMatrix, weight: np.ndarray, energy: float, floor: float, rule: Truncation
+) -> Subspace:
+    """As many directions as `rule` wants, but none with a share of `energy` below `floor`."""
+    n, p = matrix.shape
+    width = (rule.n_modes or _FIRST_GUESS) + _OVERSAMPLING
+    while True:
+        # A Krylov space that fills much of the whole costs more than the exact answer.
+        direct = max(DIRECT_SIZE, 2 * _DEPTH * width)
+        can_hold = 8 * n * p <= max(DENSE_BYTES, 8 * _DEPTH * width * max(n, p))
+        if p <= direct and matrix.source.whole_rows and (p <= n or not can_hold):
+            require_memory(32 * p * p, f"The covariance of {p:,} cells", _REMEDY)
+            product = matrix.covariance() * weight * weight[:, None]
+            return _solve_whole(product / energy, floor, rule, of_cells=True)
+        if min(n, p) <= direct and can_hold:
+            require_memory(8 * n * p + 32 * min(n, p) ** 2, f"A POD of {n:,} × {p:,}", _REMEDY)
+            dense = matrix.dense()
+            dense *= weight
+            product = dense.T @ dense if p <= n else dense @ dense.T
+            return _solve_whole(product / energy, floor, rule, of_cells=p <= n)
+        found, needed = _iterate(matrix, weight, energy, floor, rule, min(width, n, p))
+        if found is not None:
+            return found
+        width = max(2 * width, min(2 * needed, 8 * width)) + _OVERSAMPLING
+
+
+def _solve_whole(product: np.ndarray, floor: float, rule: Truncation, of_cells: bool) -> Subspace:
+    shares, vectors = _descending_eigenpairs(product, floor)
+    return Subspace(vectors[:, : rule.count(shares)].copy(), shares, of_cells)
+
+
+def _descending_eigenpairs(product: np.ndarray, floor: float) -> tuple[np.ndarray, np.ndarray]:
+    """Reads the upper triangle only."""
+    shares, vectors = scipy.linalg.eigh(product, lower=False, driver="evd", check_finite=False)
+    rank = max(1, np.count_nonzero(shares > floor))
+    return shares[::-1][:rank], vectors[:, ::-1][:, :rank]
+
+
+def _iterate(
+    matrix: AnomalyMatrix,
+    weight: np.ndarray,
+    energy: float,
+    floor: float,
+    rule: Truncation,
+    width: int,
+) -> tuple[Subspace | None, int]:
+    """Block Lanczos from a fixed random start. Gives up as soon as `width` proves too small."""
+    n, p = matrix.shape
+    of_cells = p <= n or 8 * _DEPTH * width * p <= KRYLOV_BYTES
+    size = p if of_cells else n
+    require_memory(
+        8 * width * (_DEPTH * size + 3 * (n + p)),
+        f"Finding {width:,} modes of {p:,} cells",
+        _REMEDY,
+    )
+    apply = _operator(matrix, weight, of_cells)
+    depth = min(_DEPTH, size // width)
+    basis = np.empty((size, depth * width), order="F")
+    projected = np.zeros((depth * width,) * 2)
+    block = np.random.default_rng(0).standard_normal((size, width))
+    for level in range(depth):
+        start, stop = level * width, (level + 1) * width
+        basis[:, start:stop] = _orthonormal_to(basis[:, :start], block)
+        block = apply(basis[:, start:stop]) / energy
+        projected[:stop, start:stop] = basis[:, :stop].T @ block
+        shares, rotation = _descending_eigenpairs(projected[:stop, :stop], floor)
+        exhausted = shares.size < width or width == min(n, p)
+        needed = shares.size if exhausted else rule.count(shares[:width])
+        if level >= min(2, depth - 1) and needed > width - _OVERSAMPLING and not exhausted:
+            return None, needed
+    return Subspace(basis @ rotation[:, :width], shares[:width], of_cells), needed
+
+
+def _operator(
+    matrix: AnomalyMatrix, weight: np.ndarray, of_cells: bool
+) -> Callable[[np.ndarray], np.ndarray]:
+    column = weight[:, None]
+    if of_cells:
+        return lambda block: column * matrix.there_and_back(column * block)[1]
+    return lambda block: matrix.times(column**2 * matrix.transposed_times(block))
+
+
+def _orthonormal_to(basis: np.ndarray, block: np.ndarray) -> np.ndarray:
+    for _ in range(2):  # once leaves rounding errors that a block of low rank magnifies
+        block = block - basis @ (basis.T @ block)
+        block = scipy.linalg.qr(block, mode="economic", overwrite_a=True, check_finite=False)[0]
+    return block

@@ -1,0 +1,1 @@
+"""Labelled snapshots: their time axis, grid and files, read as they come."""

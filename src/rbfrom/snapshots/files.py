@@ -1,0 +1,185 @@
+"""Open snapshots from netCDF, zarr and GRIB files."""
+
+import importlib.util
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from rbfrom.errors import RbfromError, import_extra
+from rbfrom.snapshots import calendars, roles
+from rbfrom.snapshots.attributes import declared_unit, reference
+from rbfrom.snapshots.decoding import decode_time, holds_dates
+from rbfrom.snapshots.tiling import READ_BYTES
+
+_LAZY_BYTES = 2**28
+
+
+def open_snapshots(paths: str | os.PathLike | Sequence[str | os.PathLike]) -> xr.Dataset:
+    """One Dataset from files that hold successive times, different variables, or both.
+
+    Times are decoded even where xarray cannot. Large or several files are opened with dask.
+    """
+    files = [Path(paths)] if isinstance(paths, str | os.PathLike) else [Path(p) for p in paths]
+    if not files:
+        raise RbfromError("No file of snapshots was given.")
+    parts = [_with_dates(_open(path)) for path in files]
+    large = sum(part.nbytes for part in parts) > _LAZY_BYTES
+    if large and len(parts) > 1:
+        import_extra("dask", "dask", "Reading several large files")
+    if (large or len(parts) > 1) and importlib.util.find_spec("dask"):
+        parts = [_chunked(part) for part in parts]
+    return parts[0] if len(parts) == 1 else _combine(parts, files)
+
+
+def _open(path: Path) -> xr.Dataset:
+    if not path.exists():
+        raise RbfromError(f"{path} does not exist.")
+    options: dict[str, Any] = {"engine": "netcdf4"}
+    try:
+        if path.is_dir():
+            import_extra("zarr", "zarr", f"Reading the folder {path}")
+            options = {"engine": "zarr", "consolidated": False}
+        elif _is_grib(path):
+            import_extra("cfgrib", "grib", f"Reading {path}")
+            options = {"engine": "cfgrib", "indexpath": "", "errors": "raise"}
+        data = xr.open_dataset(path, decode_times=False, decode_timedelta=False, **options)
+    except RbfromError:
+        raise
+    except Exception as error:  # each engine has exceptions of its own
+        reason = str(error).strip().partition("\n")[0]
+        raise RbfromError(
+            f"{path} cannot be read as netCDF, zarr or GRIB ({reason}). Check that it is whole."
+        ) from error
+    _require_whole(path, data)
+    if options["engine"] == "cfgrib":
+        data.attrs.pop("history", None)  # it holds the time of reading, which no result may
+    return data
+
+
+def _is_grib(path: Path) -> bool:
+    with path.open("rb") as file:
+        head = file.read(128)
+    return b"GRIB" in head and not head.startswith((b"CDF", b"\x89HDF"))
+
+
+def _require_whole(path: Path, data: xr.Dataset) -> None:
+    """The netCDF library reads what is cut off a classic file as zeros, without complaint."""
+    if path.is_dir():
+        return
+    with path.open("rb") as file:
+        classic = file.read(3) == b"CDF"
+    stored = sum(
+        variable.size * np.dtype(variable.encoding.get("dtype", variable.dtype)).itemsize
+        for variable in data.variables.values()
+        if variable.dtype.kind in "iuf"
+    )
+    if classic and path.stat().st_size < stored:
+        raise RbfromError(
+            f"{path} is cut off: it has {path.stat().st_size:,} bytes, and its variables need "
+            f"{stored:,}. Copy or download it again."
+        )
+
+
+def _with_dates(data: xr.Dataset) -> xr.Dataset:
+    """Decode each file by its own units, before files are joined."""
+    for name, variable in roles.variables_of(data).items():
+        if variable.ndim > 1 or variable.dtype.kind not in "iuf" or not holds_dates(variable):
+            continue
+        try:
+            stamps = decode_time(name, variable)
+        except RbfromError:
+            continue  # reported later, if this turns out to be the time axis
+        if not stamps.known.all():
+            if name not in data.dims:
+                continue
+            data = data.isel({name: stamps.known})
+        attrs = {
+            k: v for k, v in variable.attrs.items() if k not in ("units", "calendar", "bounds")
+        }
+        labels = stamps.labels if variable.ndim else stamps.labels.reshape(())
+        data = data.drop_vars(reference(variable, "bounds"), errors="ignore")
+        data = data.assign_coords({name: xr.Variable(variable.dims, labels, attrs)})
+    return data
+
+
+def _chunked(data: xr.Dataset) -> xr.Dataset:
+    import dask
+
+    with dask.config.set({"array.chunk-size": READ_BYTES}):
+        return data.assign(
+            {name: _chunked_field(data[name].variable) for name in roles.field_candidates(data)}
+        )
+
+
+def _chunked_field(field: xr.Variable) -> xr.Variable:
+    """Whole stored chunks, grouped along the leading dimensions."""
+    stored = field.encoding.get("preferred_chunks", {})
+    chunks = {dim: min(stored.get(dim, 1), size) or 1 for dim, size in field.sizes.items()}
+    for dim in reversed(field.dims):
+        room = READ_BYTES // (field.dtype.itemsize * int(np.prod(list(chunks.values()))))
+        chunks[dim] = min(field.sizes[dim], chunks[dim] * max(room, 1)) or 1
+    return xr.Dataset({"field": field}).chunk(chunks, token=os.urandom(8).hex())["field"].variable
+
+
+def _combine(parts: list[xr.Dataset], files: list[Path]) -> xr.Dataset:
+    groups: dict[frozenset[str], list[xr.Dataset]] = {}
+    for part in parts:
+        groups.setdefault(frozenset(roles.field_candidates(part)), []).append(part)
+    try:
+        joined = [group[0] if len(group) == 1 else _join_times(group) for group in groups.values()]
+        return xr.merge(joined, join="exact", compat="no_conflicts", combine_attrs="override")
+    except ValueError as error:
+        raise RbfromError(
+            f"The {len(files)} files from {files[0]} to {files[-1]} do not make one record: "
+            f"{str(error).strip().splitlines()[0].rstrip('.')}. They must share their grid, and "
+            "hold either successive times or different variables at the same times."
+        ) from error
+
+
+def _join_times(parts: list[xr.Dataset]) -> xr.Dataset:
+    first = parts[0]
+    fields = roles.field_candidates(first)
+    dims = list(dict.fromkeys(str(dim) for name in fields for dim in first[name].dims))
+    timed = [
+        name
+        for name, v in roles.variables_of(first).items()
+        if v.size == 1 and (holds_dates(v) or roles.declares(v, "time") or name in ("time", "t"))
+    ]
+    if timed and not any(roles.plays(d, first.variables.get(d), "time") for d in dims):
+        time = "valid_time" if "valid_time" in timed else timed[0]  # one snapshot a file
+        parts = [part.set_coords(time).drop_vars(set(timed) - {time}) for part in parts]
+        time = str(next(iter(first[time].dims), time))
+        varying: Any = "minimal" if time in dims else fields
+    else:
+        time, varying = roles.find_time_dim(first, dims, None), "minimal"
+    for name in [*fields, time]:
+        units = {declared_unit(part[name].attrs) for part in parts}
+        if len(units) > 1:
+            raise ValueError(f"{name} has the units {roles.listing(sorted(units))}")
+    if calendars.is_dates(first[time].values):
+        parts = _in_one_calendar(parts, time)
+    if time in first.variables:
+        parts = sorted(parts, key=lambda part: part[time].values.min())
+    return xr.concat(
+        parts, time, data_vars=varying, coords="minimal", compat="equals", join="exact"
+    )
+
+
+def _in_one_calendar(parts: list[xr.Dataset], time: str) -> list[xr.Dataset]:
+    """Dates beyond the range of datetime64 come as cftime, so one record may have both."""
+    if not all(calendars.is_dates(part[time].values) for part in parts):
+        raise ValueError(f"{time} holds dates in some of them only")
+    found = sorted({calendars.calendar_of(part[time].values) for part in parts})
+    if not all(calendars.same_calendar(found[-1], other) for other in found):
+        raise ValueError(f"they use the calendars {roles.listing(found)}")
+    if len({part[time].dtype for part in parts}) == 1:
+        return parts
+    dates = [calendars.to_cftime(calendars.to_ticks(p[time].values), found[-1]) for p in parts]
+    return [
+        part.assign_coords({time: (part[time].dims, labels, part[time].attrs)})
+        for part, labels in zip(parts, dates, strict=True)
+    ]

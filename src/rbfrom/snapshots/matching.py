@@ -1,0 +1,227 @@
+"""Match new snapshots to a known grid and clock by their labels, or refuse them."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from rbfrom.errors import RbfromError
+from rbfrom.snapshots import calendars, roles
+from rbfrom.snapshots.attributes import declared_unit
+from rbfrom.snapshots.calendars import TICKS_PER
+from rbfrom.snapshots.clock import Clock, nearest_within
+from rbfrom.snapshots.decoding import holds_dates
+from rbfrom.snapshots.record import SnapshotRecord, sorted_record
+from rbfrom.snapshots.roles import listing
+
+_PLACES = ("latitude", "longitude", "vertical")
+_REGRID = "Put them on the model's grid first, for example with .interp_like(...)."
+
+
+def match_record(
+    data: xr.Dataset, templates: dict[str, xr.DataArray], time_name: str
+) -> SnapshotRecord:
+    """The plain Dataset `data` on the grids of `templates`, each a field at one time."""
+    names = list(templates)
+    if absent := [name for name in names if name not in data.data_vars]:
+        raise RbfromError(
+            f"The model needs {listing(absent)}, but the snapshots hold {listing(data.data_vars)}. "
+            "Add what is lacking, or rename it."
+        )
+    dated = [name for name, v in data.data_vars.items() if v.ndim < 2 and holds_dates(v.variable)]
+    data = data.set_coords(dated)[names]
+    space = {str(dim): t for t in templates.values() for dim in t.dims}
+    data = data.rename(_synonyms(data, space))
+    for name, template in templates.items():
+        _require_same_unit(name, data[name], template)
+    for dim, template in space.items():
+        data = _match_dim(data, dim, template, [n for n in names if dim in templates[n].dims])
+    for name, template in templates.items():
+        _require_same_places(name, data[name], template)
+        if extra := [dim for dim in data[name].dims if dim in space and dim not in template.dims]:
+            raise RbfromError(
+                f"{name} has {listing(extra)}, which it had not in the training data."
+            )
+    data, time_dim, member_dim = _sample_dims(data, set(space), time_name)
+    if static := [name for name in names if time_dim not in data[name].dims]:
+        raise RbfromError(f"{listing(static)} must have the dimension {time_dim!r}, like the rest.")
+    samples = [dim for dim in (member_dim, time_dim) if dim is not None]
+    for name, template in templates.items():
+        if [dim for dim in data[name].dims if dim in space] != list(template.dims):
+            data[name] = data[name].variable.transpose(
+                *samples, *template.dims, missing_dims="ignore"
+            )
+    label = roles.find_time_labels(data, time_dim, None)
+    return sorted_record(data, names, time_dim, member_dim, label)
+
+
+def match_clock(record: SnapshotRecord, clock: Clock) -> SnapshotRecord:
+    """`record`, whose times must be labelled, with those in the calendar or unit of `clock`."""
+    times = np.asarray(record.times)
+    if calendars.is_dates(times) != clock.dated:
+        kinds = ("numbers", "dates") if clock.dated else ("dates", "numbers")
+        raise RbfromError(
+            f"The times of these snapshots are {kinds[0]}, but those of the model are {kinds[1]}. "
+            f"Assign {kinds[1]} to {record.time_label}."
+        )
+    if clock.dated:
+        calendar = calendars.calendar_of(times)
+        if not calendars.same_calendar(calendar, clock.calendar):
+            raise RbfromError(
+                f"These snapshots use the {calendar} calendar, but the model uses {clock.calendar}."
+                f" Convert them with .convert_calendar({clock.calendar!r})."
+            )
+    else:
+        given, known = (declared_unit({"units": unit}) for unit in (record.time_unit, clock.unit))
+        if given in TICKS_PER and known in TICKS_PER:
+            times = times * (TICKS_PER[given] / TICKS_PER[known]) if given != known else times
+        elif given not in ("", known) and known != "1":
+            raise RbfromError(
+                f"The time of these snapshots is in {record.time_unit!r}, but the model's is in "
+                f"{clock.unit!r}. Convert it."
+            )
+    return replace(record, times=clock.own_labels(times))
+
+
+def consecutive(times: np.ndarray, clock: Clock) -> np.ndarray:
+    """Which of the sorted `times` follow the last by one step. Another step is refused."""
+    strides = clock.strides(times)
+    if strides.size and strides.min() != 1:
+        remedy = (
+            "Select or average them to that step, for example with .isel(...) or .resample(...)."
+            if strides.min() < 1
+            else "Give consecutive snapshots, or fit a model to this step."
+        )
+        raise RbfromError(
+            f"The model takes a time step of {clock.step_text}, but the closest of these snapshots "
+            f"are {strides.min():.4g} of those steps apart. {remedy}"
+        )
+    return strides == 1
+
+
+def _synonyms(data: xr.Dataset, space: dict[str, xr.DataArray]) -> dict[str, str]:
+    """Dimensions under another name, such as "latitude" for "lat"."""
+    names = {}
+    for dim, template in space.items():
+        for role in _PLACES:
+            if dim not in {*data.dims, *data.variables} and _plays(template, dim, role):
+                others = [d for d in data.dims if d not in space and _plays(data, str(d), role)]
+                names.update({str(other): dim for other in others[:1]})
+    return names
+
+
+def _plays(holder: xr.Dataset | xr.DataArray, name: str, role: str) -> bool:
+    return roles.plays(name, holder.coords.variables.get(name), role)
+
+
+def _require_same_unit(name: str, field: xr.DataArray, template: xr.DataArray) -> None:
+    given, known = declared_unit(field.attrs), declared_unit(template.attrs)
+    if given and known and given != known:
+        raise RbfromError(
+            f"{name} is in {field.attrs['units']!r}, but the model was fitted in "
+            f"{template.attrs['units']!r}. Convert the values and set the units attribute."
+        )
+
+
+def _match_dim(data: xr.Dataset, dim: str, template: xr.DataArray, names: list[str]) -> xr.Dataset:
+    size = template.sizes[dim]
+    if size == 1 and dim not in data.dims:
+        label = {dim: np.atleast_1d(data[dim].values)} if dim in data.coords else {}
+        data = data.drop_vars(label)
+        widened = {name: data[name].variable.set_dims((dim, *data[name].dims)) for name in names}
+        data = data.assign(widened).assign_coords(label)
+    if lacking := [name for name in names if dim not in data[name].dims]:
+        raise RbfromError(
+            f"{lacking[0]} must have the dimension {dim!r}, as in the training data, but has "
+            f"{listing(data[lacking[0]].dims)}. Rename or restore it."
+        )
+    if dim not in template.coords or dim not in data.coords:
+        if data.sizes[dim] != size:
+            raise RbfromError(
+                f"{dim} has {data.sizes[dim]:,} points in these snapshots and {size:,} in the "
+                f"model, and no labels to match them by. {_REGRID}"
+            )
+        return data
+    wanted, given = template[dim].values, data[dim].values
+    if np.array_equal(wanted, given):
+        return data
+    index = _label_positions(wanted, given, _plays(template, dim, "longitude"))
+    if (index < 0).any():
+        raise RbfromError(
+            f"These snapshots lack {np.sum(index < 0):,} of the model's {size:,} values of {dim} "
+            f"(first {wanted[np.argmax(index < 0)]}). {_REGRID}"
+        )
+    return data.isel({dim: index}).assign_coords({dim: template[dim].variable})
+
+
+def _label_positions(wanted: np.ndarray, given: np.ndarray, circular: bool) -> np.ndarray:
+    if wanted.dtype.kind not in "iuf" or given.dtype.kind not in "iuf":
+        labels = pd.Index(given.astype(str))
+        return labels.get_indexer(wanted.astype(str)) if labels.is_unique else np.array([-1])
+    wanted, given = wanted.astype(np.float64), given.astype(np.float64)
+    gaps = np.diff(np.unique(wanted))
+    if gaps.size + 1 < wanted.size:  # repeated labels do not say which cell is which
+        return np.array([-1])
+    reach = 0.01 * gaps.min() if gaps.size else 1e-6 * abs(wanted[0])
+    index = nearest_within(wanted, given, reach)
+    for turn in (-360, 360) if circular else ():
+        index = np.where(index < 0, nearest_within(wanted + turn, given, reach), index)
+    return index
+
+
+def _require_same_places(name: str, field: xr.DataArray, template: xr.DataArray) -> None:
+    """Compare the coordinates that index nothing: a curvilinear grid, stations, a level."""
+    for key, known in template.coords.items():
+        place = any(_plays(template, str(key), role) for role in _PLACES)
+        if key in template.dims or key not in field.coords or not (known.ndim or place):
+            continue
+        given = field.coords[key].variable
+        if known.ndim == 0 and given.size == 1:
+            given = given.squeeze()
+        if set(given.dims) != set(known.dims) or not _same_labels(
+            given.transpose(*known.dims).values,
+            known.values,
+            _plays(template, str(key), "longitude"),
+        ):
+            raise RbfromError(f"{name} lies at other values of {key} than in the model. {_REGRID}")
+
+
+def _same_labels(given: np.ndarray, known: np.ndarray, circular: bool) -> bool:
+    if given.dtype.kind not in "iuf" or known.dtype.kind not in "iuf":
+        return np.array_equal(given.astype(str), known.astype(str))
+    difference = given.astype(np.float64) - known
+    if circular:
+        difference = (difference + 180) % 360 - 180
+    return not np.any(np.abs(difference) > 1e-6 * (360 if circular else np.nanmax(np.abs(known))))
+
+
+def _sample_dims(
+    data: xr.Dataset, space: set[str], time_name: str
+) -> tuple[xr.Dataset, str, str | None]:
+    """Find time and members among the dimensions beyond `space`. A lone snapshot gains a time."""
+    dims = [str(dim) for dim in data.dims if dim not in space]
+    members = [dim for dim in dims if dim != time_name and _plays(data, dim, "member")]
+    others = [dim for dim in dims if dim not in members]
+    scalars = {name: v for name, v in roles.variables_of(data).items() if v.ndim == 0}
+    stamps = [name for name in ("valid_time", time_name, "time") if name in scalars]
+    stamps += [name for name, v in scalars.items() if holds_dates(v)]
+    if time_name in dims:
+        time_dim = time_name
+    elif any(data.sizes[dim] > 1 or _plays(data, dim, "time") for dim in others) and (
+        time_name not in scalars
+    ):
+        time_dim = roles.find_time_dim(data, others, None)
+    else:
+        time_dim = time_name
+        stamp = {time_dim: scalars[stamps[0]].set_dims(time_dim)} if stamps else {}
+        data = data.drop_vars(set(stamps)).expand_dims(time_dim).assign_coords(stamp)
+    rest = [dim for dim in dims if dim != time_dim]
+    data = data.squeeze([dim for dim in rest if data.sizes[dim] == 1 and dim not in members])
+    rest = [dim for dim in rest if dim in data.dims]
+    if len(rest) > 1 or any(_plays(data, dim, role) for dim in rest for role in _PLACES):
+        raise RbfromError(
+            f"These snapshots have dimensions that the model lacks: {listing(rest)}. Besides time, "
+            "only one of members or runs may be added. Select from the others with .sel(...)."
+        )
+    return data, time_dim, next(iter(rest), None)

@@ -1,0 +1,201 @@
+"""A user's snapshots, checked and put in order."""
+
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from rbfrom.errors import RbfromError, warn
+from rbfrom.snapshots import calendars, roles
+from rbfrom.snapshots.decoding import decode_time
+from rbfrom.snapshots.roles import listing
+
+UNNAMED = "state"
+_PACKING = {"scale_factor", "add_offset", "_FillValue", "missing_value"}
+
+
+@dataclass(frozen=True)
+class SnapshotRecord:
+    """Snapshots sorted in time, with no stamp missing or repeated. Lazy data stays lazy.
+
+    Attributes
+    ----------
+    data : the fields, and whatever describes their grid
+    names : the fields
+    times : (n,) labels along `time_dim`, or None where it has none
+    time_label : the variable that the labels came from
+    time_unit : the unit of numeric labels, or ""
+    """
+
+    data: xr.Dataset
+    names: list[str]
+    time_dim: str
+    member_dim: str | None
+    times: np.ndarray | None
+    time_label: str | None
+    time_unit: str = ""
+
+    @property
+    def sample_dims(self) -> list[str]:
+        return [self.time_dim] if self.member_dim is None else [self.member_dim, self.time_dim]
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """Runs, and times."""
+        runs = 1 if self.member_dim is None else self.data.sizes[self.member_dim]
+        return runs, self.data.sizes[self.time_dim]
+
+    def space_dims(self, name: str) -> list[str]:
+        return [str(dim) for dim in self.data[name].dims if dim not in self.sample_dims]
+
+    def space_shape(self, name: str) -> tuple[int, ...]:
+        return tuple(self.data.sizes[dim] for dim in self.space_dims(name))
+
+    def when(self, row: int) -> str:
+        """Where a row of the snapshot matrix lies, for a message."""
+        run, index = divmod(int(row), self.shape[1])
+        time = f"snapshot {index}" if self.times is None else self.times[index]
+        member = "" if self.member_dim is None else f" in {self.member_dim} {run}"
+        return calendars.label_text(time) + member
+
+
+def stacked_dims(data: xr.Dataset | xr.DataArray) -> dict[str, list[str]]:
+    """The levels of each MultiIndex."""
+    return {
+        str(name): [str(level) for level in index.names]
+        for name, index in data.indexes.items()
+        if name in data.dims and isinstance(index, pd.MultiIndex)
+    }
+
+
+def plain_dataset(data: object, unnamed: str = UNNAMED) -> xr.Dataset:
+    """`data` as a Dataset with text for names, no MultiIndex, and its values unpacked."""
+    if isinstance(data, xr.DataArray):
+        name = unnamed if data.name is None else str(data.name)
+        history = {"history": data.attrs["history"]} if "history" in data.attrs else {}
+        data = data.to_dataset(name=f"{name}_values" if name in data.coords else name)
+        data = data.assign_attrs(history)
+    if not isinstance(data, xr.Dataset):
+        raise RbfromError(
+            f"Snapshots must be an xarray Dataset or DataArray, got {type(data).__name__}. "
+            'Wrap an array as in xr.DataArray(values, dims=("time", "x")).'
+        )
+    data = data.reset_index(list(stacked_dims(data)))
+    data = data.rename({n: str(n) for n in (*data.variables, *data.dims) if not isinstance(n, str)})
+    packed = {
+        name: variable
+        for name, variable in data.variables.items()
+        if variable.dtype.kind in "iuf" and _PACKING & set(variable.attrs)
+    }
+    if packed:
+        unpacked = xr.decode_cf(
+            xr.Dataset(packed), decode_times=False, decode_timedelta=False, decode_coords=False
+        )
+        data = data.assign({name: unpacked.variables[name] for name in packed})
+    return data
+
+
+def read_record(
+    data: xr.Dataset,
+    variables: Hashable | Iterable[Hashable] | None,
+    time_dim: str | None,
+    member_dim: str | bool | None,
+) -> SnapshotRecord:
+    """Find the fields, the time and the members of a plain Dataset."""
+    names = _chosen_fields(data, variables)
+    dims = list(dict.fromkeys(str(dim) for name in names for dim in data[name].dims))
+    time = roles.find_time_dim(data, [dim for dim in dims if dim != member_dim], time_dim)
+    label = roles.find_time_labels(data, time, time_dim)
+    timed = [name for name in names if time in data[name].dims and name != label]
+    if not timed or (variables is not None and timed != names):
+        raise RbfromError(
+            f"{listing(name for name in names if name not in timed)} cannot be modelled: a field "
+            f"must vary along the time dimension {time!r}. Choose others with variables=..."
+        )
+    names = timed if variables is not None else roles.without_counters(data, timed, time)
+    dims = [dim for dim in dims if dim != time and any(dim in data[name].dims for name in names)]
+    return sorted_record(data, names, time, roles.find_member_dim(data, dims, member_dim), label)
+
+
+def sorted_record(
+    data: xr.Dataset, names: list[str], time_dim: str, member_dim: str | None, label: str | None
+) -> SnapshotRecord:
+    """The record whose roles are known. `label` names the variable that holds the times."""
+    for name in names:
+        _require_real_values(name, data[name])
+    if member_dim is not None:
+        shared = [name for name in names if member_dim not in data[name].dims]
+        size = {member_dim: data.sizes[member_dim]}
+        data = data.assign(
+            {name: data[name].variable.set_dims(size | dict(data[name].sizes)) for name in shared}
+        )
+    if label is None:
+        return SnapshotRecord(data, names, time_dim, member_dim, None, None)
+    stamps = decode_time(label, data.variables[label])
+    if not stamps.known.all():
+        _warn_of_lost_values(data[names].isel({time_dim: ~stamps.known}), label)
+    dated = calendars.is_dates(stamps.labels)
+    keys = calendars.to_ticks(stamps.labels) if dated else stamps.labels
+    _, first, group = np.unique(keys, return_index=True, return_inverse=True)
+    position = np.flatnonzero(stamps.known)
+    repeats = np.flatnonzero(first[group] != np.arange(keys.size))
+    if repeats.size:
+        pairs = position[repeats], position[first[group[repeats]]]
+        _require_equal_repeats(data[names], time_dim, pairs, stamps.labels[repeats])
+    if not np.array_equal(position[first], np.arange(stamps.known.size)):
+        data = data.isel({time_dim: position[first]})
+    return SnapshotRecord(
+        data, names, time_dim, member_dim, stamps.labels[first], label, stamps.unit
+    )
+
+
+def _chosen_fields(data: xr.Dataset, variables: Hashable | Iterable[Hashable] | None) -> list[str]:
+    if variables is None:
+        names = roles.field_candidates(data)
+    else:
+        several = isinstance(variables, Iterable) and not isinstance(variables, str)
+        names = list(dict.fromkeys(map(str, variables if several else [variables])))  # type: ignore[arg-type]
+    if absent := [name for name in names if name not in data.data_vars]:
+        raise RbfromError(
+            f"variables must be among {listing(data.data_vars)}, got {listing(absent)}."
+        )
+    if not names:
+        raise RbfromError(
+            f"There is no numeric field to model among the variables ({listing(data.data_vars)}). "
+            "Bounds, flags, dates and text are passed over; name a field with variables=..."
+        )
+    return names
+
+
+def _require_real_values(name: str, field: xr.DataArray) -> None:
+    if field.dtype.kind == "c":
+        raise RbfromError(f"{name} is complex. Give its real and imaginary parts as two variables.")
+    if field.dtype.kind not in "iufb":
+        raise RbfromError(f"{name} holds {field.dtype} values, and only numbers can be modelled.")
+    if field.size == 0:
+        raise RbfromError(
+            f"{name} is empty: its sizes are {dict(field.sizes)}. Check the selection."
+        )
+
+
+def _warn_of_lost_values(undated: xr.Dataset, label: str) -> None:
+    if any(field.notnull().any() for field in undated.data_vars.values()):
+        warn(f"Snapshots whose {label} is missing hold values, and are left out.")
+
+
+def _require_equal_repeats(
+    fields: xr.Dataset, time_dim: str, pairs: tuple[np.ndarray, np.ndarray], labels: np.ndarray
+) -> None:
+    """A stamp may repeat, as where files overlap, if the snapshot does too."""
+    for name, field in fields.data_vars.items():
+        again, first = (field.variable.isel({time_dim: index}) for index in pairs)
+        if not again.equals(first):
+            raise RbfromError(
+                f"{labels.size:,} time stamps are repeated (first "
+                f"{calendars.label_text(labels[0])}), with different values of {name}. Keep one of "
+                f"each with ds.drop_duplicates({time_dim!r}), or put separate runs along a "
+                "dimension and name it with member_dim=... If the stamps were rounded, assign "
+                "exact ones."
+            )

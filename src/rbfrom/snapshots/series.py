@@ -1,0 +1,37 @@
+"""Coefficients in time, in the form that the numerics take."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Series:
+    """The runs one after another, each sorted in time.
+
+    Attributes
+    ----------
+    values : (n, r) float64, all finite
+    breaks : (stretches + 1,) int
+        ``[0, ..., n]``: the bounds of the stretches of evenly spaced snapshots.
+    times : (n,) numbers, datetime64 or cftime
+    run : (n,) int
+    """
+
+    values: np.ndarray
+    breaks: np.ndarray
+    times: np.ndarray
+    run: np.ndarray
+
+
+def gather_series(coefficients: np.ndarray, times: np.ndarray, follows: np.ndarray) -> Series:
+    """The snapshots that exist in `coefficients` (runs, times, r), which is NaN elsewhere.
+
+    `follows` (times - 1,) says whether each time is one step after the one before it.
+    """
+    run, index = np.nonzero(np.isfinite(coefficients).all(axis=-1))
+    joined = (np.diff(run) == 0) & (np.diff(index) == 1)
+    joined[joined] = follows[index[:-1][joined]]
+    breaks = np.concatenate([[0], np.flatnonzero(~joined) + 1, [run.size]])
+    values = np.ascontiguousarray(coefficients[run, index], dtype=np.float64)
+    return Series(values, breaks, times[index], run)

@@ -1,0 +1,274 @@
+"""From new snapshots to a model's coefficients, and from coefficients back to fields."""
+
+import math
+from collections.abc import Collection, Hashable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from rbfrom.errors import RbfromError
+from rbfrom.model import basis
+from rbfrom.model.basis_fields import field_bases, field_templates, restack, with_grid
+from rbfrom.model.basis_layout import layout_of
+from rbfrom.model.provenance import stamp
+from rbfrom.reduction.expansion import expand, stays_lazy
+from rbfrom.reduction.tiles import as_slice
+from rbfrom.snapshots import calendars
+from rbfrom.snapshots.climatology import cycle_regressors
+from rbfrom.snapshots.decoding import decode_time
+from rbfrom.snapshots.matching import consecutive, match_clock, match_record
+from rbfrom.snapshots.record import UNNAMED, SnapshotRecord, plain_dataset
+from rbfrom.snapshots.roles import listing
+from rbfrom.snapshots.screening import require_finite
+from rbfrom.snapshots.series import Series, gather_series
+from rbfrom.snapshots.tiling import tile_record
+
+Labelled = xr.Dataset | xr.DataArray
+_ASIDE = "rbfrom_"  # put before a name of ours that the user's data has too
+
+
+def project(model: xr.Dataset, snapshots: Labelled) -> xr.DataArray:
+    """Coefficients (member?, time?, mode) under the snapshots' own names, sorted in time.
+
+    An empty snapshot gives NaN.
+    """
+    record = _matched(model, snapshots)
+    values = _coefficients(model, record)
+    coords: dict[Any, Any] = {"mode": model.variables["mode"]}
+    if record.time_label is not None:
+        coords[record.time_dim] = basis.clock(model).coordinate(_times(record), record.time_dim)
+    if record.member_dim in record.data.coords:
+        coords[record.member_dim] = record.data.variables[record.member_dim]
+    result = xr.DataArray(
+        values[0] if record.member_dim is None else values,
+        coords,
+        [*record.sample_dims, "mode"],
+        "coefficients",
+        model["coefficients"].attrs,
+    )
+    if record.time_dim not in snapshots.dims:
+        result = result.squeeze(record.time_dim)
+    return stamp(result, model, "project", {})
+
+
+def observed_series(model: xr.Dataset, snapshots: Labelled) -> Series:
+    """New snapshots as coefficients at the model's time step. Empty ones are gaps."""
+    record = _matched(model, snapshots)
+    follows = consecutive(_times(record), basis.clock(model))
+    series = gather_series(_coefficients(model, record), _times(record), follows)
+    if not series.run.size:
+        raise RbfromError("Every one of these snapshots is empty. Give some that hold values.")
+    return series
+
+
+def aligned_fields(model: xr.Dataset, snapshots: Labelled) -> xr.Dataset:
+    """New snapshots on the model's grid, as (run?, time, ...), sorted. NaN and laziness stay."""
+    record, templates = _matched(model, snapshots), field_templates(model)
+    samples = ["time"] if record.member_dim is None else ["run", "time"]
+    templates = templates.rename(_clashes(samples, templates))
+    fields = {}
+    for name in record.names:
+        field = record.data.variables[name].transpose(*record.sample_dims, ...)
+        dims = [*samples, *templates[name].dims]
+        fields[name] = xr.Variable(dims, field.data, templates[name].attrs)
+    aligned = with_grid(fields, templates.drop_vars(record.names))[record.names]
+    time = basis.clock(model).coordinate(_times(record), "time")
+    return restack(model, aligned.assign_coords(time=time))
+
+
+def reconstruct(
+    model: xr.Dataset,
+    coefficients: Any,
+    *,
+    perturbation: bool = False,
+    input_time_name: bool = False,
+) -> xr.Dataset:
+    """The input's variables from `coefficients` (..., mode), whose other dimensions are kept.
+
+    Cycles and trend come back on the dates of `valid_time`, or else of the time coordinate.
+    A `perturbation` has none of them, and no mean. With `input_time_name`, a dimension
+    `time` takes the name that it had in the input.
+    """
+    labelled = _labelled(model, coefficients)
+    result = labelled.coords.to_dataset().drop_dims("mode", errors="ignore")
+    fields = _add_fields(model, result, labelled, perturbation, input_time_name)
+    return stamp(fields, model, "reconstruct", {"perturbation": perturbation})
+
+
+def with_fields(model: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
+    """`result` with the fields of its `coefficients`, and with the input's name for time.
+
+    Where the input uses one of its names, that of `result` gets the prefix ``rbfrom_``.
+    """
+    return _add_fields(model, result, result["coefficients"], False, True)
+
+
+def _matched(model: xr.Dataset, snapshots: Labelled) -> SnapshotRecord:
+    layout, templates = layout_of(model), field_templates(model)
+    names = basis.variable_names(model)
+    if isinstance(snapshots, xr.DataArray) and names == [UNNAMED]:
+        snapshots = snapshots.rename(UNNAMED)
+    data = plain_dataset(snapshots, names[0] if len(names) == 1 else UNNAMED)
+    record = match_record(data, {name: templates[name] for name in names}, layout.time_name)
+    if record.times is not None:
+        return match_clock(record, layout.clock)
+    count = record.shape[1]
+    if layout.cycles.size or (layout.clock.dated and count > 1):
+        reason = "removes a cycle or trend" if layout.cycles.size else "was fitted to dates"
+        raise RbfromError(
+            f"These snapshots have no time coordinate, but the model {reason}. Give them one, "
+            f"as in .assign_coords({layout.time_name}=...)."
+        )
+    if count == 1:
+        return replace(record, times=basis.training_times(model)[-1:])
+    return replace(record, times=layout.clock.advance(np.zeros(1), count - 1)[0])
+
+
+def _times(record: SnapshotRecord) -> np.ndarray:
+    return np.asarray(record.times)
+
+
+def _coefficients(model: xr.Dataset, record: SnapshotRecord) -> np.ndarray:
+    """(runs, times, r), NaN where a variable is empty. One that is partly missing is refused."""
+    layout, bases = layout_of(model), list(field_bases(model).values())
+    regressors = cycle_regressors(layout.clock, layout.cycles, _times(record))
+    modelled = [np.nan_to_num(field.modes).any(axis=0) for field in bases]
+    matrix = tile_record(record)
+    coefficients = np.zeros((matrix.n_rows, model.sizes["mode"]))
+    missing = np.zeros((len(bases), matrix.n_rows), np.int64)
+    largest = np.zeros((len(bases), matrix.n_rows))
+    for group in matrix.read():
+        for tile in group:
+            field, cells = bases[tile.variable], tile.columns - matrix.edges[tile.variable]
+            keep = modelled[tile.variable][cells]
+            values, chosen = tile.values.compress(keep, axis=1), as_slice(cells[keep])
+            missing[tile.variable, tile.rows] += np.isnan(values).sum(axis=1)
+            size = np.fmax.reduce(np.abs(values), axis=1, initial=0)
+            largest[tile.variable, tile.rows] = np.fmax(largest[tile.variable, tile.rows], size)
+            with np.errstate(invalid="ignore", over="ignore"):  # reported below
+                anomaly = values - field.mean[chosen]
+                if layout.cycles.size:
+                    anomaly -= regressors[tile.rows % record.shape[1]] @ field.amplitudes[:, chosen]
+                anomaly *= field.metric[chosen]
+                coefficients[tile.rows] += anomaly @ field.modes[:, chosen].T
+    for name, counts, cells, size in zip(record.names, missing, modelled, largest, strict=True):
+        require_finite(record, name, size[None])
+        partly = np.flatnonzero((counts > 0) & (counts < cells.sum()))
+        if partly.size:
+            raise RbfromError(
+                f"{name} is missing at {counts[partly[0]]:,} of the model's {cells.sum():,} cells "
+                f"on {record.when(partly[0])}, and {partly.size:,} snapshots in all are "
+                "incomplete. Fill the cells, drop those snapshots, or use assimilate(), which "
+                "takes partial observations."
+            )
+    coefficients[missing.any(axis=0)] = np.nan
+    return coefficients.reshape(*record.shape, -1)
+
+
+def _labelled(model: xr.Dataset, coefficients: Any) -> xr.DataArray:
+    """`coefficients` with one real value for each of the model's modes along `mode`."""
+    count = model.sizes["mode"]
+    if isinstance(coefficients, xr.Dataset):
+        held = [name for name in (f"{_ASIDE}coefficients", "coefficients") if name in coefficients]
+        if not held:
+            raise RbfromError("This Dataset holds no coefficients. Pass them as a DataArray.")
+        coefficients = coefficients[held[0]]
+    if not isinstance(coefficients, xr.DataArray):
+        values = np.atleast_1d(coefficients)
+        leading = ["time"] if values.ndim == 2 else [f"dim_{i}" for i in range(values.ndim - 1)]
+        coefficients = xr.DataArray(values, dims=[*leading, "mode"])
+    if f"{_ASIDE}mode" in coefficients.dims:
+        coefficients = coefficients.drop_vars("mode", errors="ignore")
+        coefficients = coefficients.rename({f"{_ASIDE}mode": "mode"})
+    if coefficients.dtype.kind not in "iuf":
+        raise RbfromError(
+            f"coefficients must be real numbers, got {coefficients.dtype}. Of complex ones, "
+            "reconstruct the real and imaginary parts separately."
+        )
+    if "mode" not in coefficients.dims:
+        raise RbfromError(
+            f"coefficients must have a dimension 'mode', but has {listing(coefficients.dims)}."
+        )
+    index, modes = coefficients.indexes.get("mode"), model["mode"].values
+    if index is not None and index.is_unique and index.isin(modes).all():
+        return coefficients.reindex(mode=modes, fill_value=0.0)
+    if coefficients.sizes["mode"] != count:
+        raise RbfromError(
+            f"coefficients must have the model's {count} modes, got {coefficients.sizes['mode']}."
+        )
+    return coefficients
+
+
+def _regressors(model: xr.Dataset, coefficients: xr.DataArray) -> xr.Variable | None:
+    """The cycles (..., harmonic) on the dates of `coefficients`, if it has any."""
+    layout = layout_of(model)
+    usual = ("valid_time", layout.time_name, "time", layout.date_name)
+    dated = [name for name, c in coefficients.coords.items() if calendars.is_dates(c.values)]
+    named = [name for name in usual if name in coefficients.coords]
+    name = next(iter([n for n in named if n in dated] + named + dated), None)
+    if name is None or not layout.cycles.size:
+        return None
+    time = coefficients.coords[name].variable
+    stamps = decode_time(str(name), time)
+    record = SnapshotRecord(
+        xr.Dataset(), [], str(name), None, stamps.labels, str(name), stamps.unit
+    )
+    values = np.full((time.size, layout.cycles.size), np.nan)
+    times = _times(match_clock(record, layout.clock))
+    values[stamps.known] = cycle_regressors(layout.clock, layout.cycles, times)
+    return xr.Variable((*time.dims, "harmonic"), values.reshape(*time.shape, layout.cycles.size))
+
+
+def _clashes(ours: Collection[Hashable], users: xr.Dataset) -> dict[Hashable, str]:
+    taken = {*users.variables, *users.dims}
+    return {name: f"{_ASIDE}{name}" for name in ours if name in taken}
+
+
+def _add_fields(
+    model: xr.Dataset,
+    result: xr.Dataset,
+    coefficients: xr.DataArray,
+    perturbation: bool,
+    input_time_name: bool,
+) -> xr.Dataset:
+    layout, templates = layout_of(model), field_templates(model)
+    coefficients = coefficients.transpose(..., "mode")
+    sizes = {dim: coefficients.sizes[dim] for dim in coefficients.dims[:-1]}
+    cycles = None if perturbation else _regressors(model, coefficients)
+    loadings = [np.asarray(coefficients.values, np.float64)]
+    if not perturbation:
+        loadings.append(np.ones((*sizes.values(), 1)))
+    if cycles is not None:
+        loadings.append(cycles.set_dims(sizes | {"harmonic": layout.cycles.size}).values)
+
+    grid = templates.drop_vars(basis.variable_names(model))
+    # Coefficients that were taken from a model or a result bring its scalar coordinates along.
+    brought = [name for name in (*layout.grid, *grid.coords) if name in result.coords]
+    result = result.drop_vars({name for name in brought if result[name].ndim == 0})
+    ours = {*result.variables, *result.dims, *sizes}
+    names = _clashes(ours, templates)
+    if input_time_name and "time" in ours and layout.time_name not in ours:
+        names["time"] = layout.time_name
+    result = result.rename(
+        {old: new for old, new in names.items() if old in {*result.variables, *result.dims}}
+    )
+
+    bases, stacked = field_bases(model), np.concatenate(loadings, axis=-1)
+    cells = sum(field.mean.size for field in bases.values())
+    lazy = stays_lazy(8 * math.prod(sizes.values()) * cells)
+    fields = {}
+    for name, field in bases.items():
+        patterns = np.vstack([field.modes, field.mean, field.amplitudes][: len(loadings)])
+        template = templates[name]
+        dims = [*(names.get(dim, dim) for dim in sizes), *template.dims]
+        values = expand(stacked, patterns, template.shape, lazy)
+        fields[name] = xr.Variable(dims, values, template.attrs)
+    combined = with_grid(fields, grid).assign_coords(result.coords)
+    combined = combined.assign(result.data_vars.variables).assign_attrs(result.attrs)
+    if input_time_name and layout.time_name in combined.coords and layout.date_name not in combined:
+        combined = combined.assign_coords(
+            {layout.date_name: combined.variables[layout.time_name].to_base_variable()}
+        )
+    return restack(model, combined)
