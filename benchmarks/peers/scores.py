@@ -28,7 +28,7 @@ def valid_steps(
             steps += valid
             if not valid.any():
                 break
-    return steps, float(np.median(np.nan_to_num(error, nan=np.inf)))
+        return steps, float(np.median(np.nan_to_num(error, nan=np.inf)))
 
 
 def forecast_scores(case: Case, forecast: Iterable[np.ndarray]) -> dict:

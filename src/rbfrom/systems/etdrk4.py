@@ -13,9 +13,13 @@ Advance = Callable[[np.ndarray], np.ndarray]
 _CONTOUR = np.exp(1j * np.pi * (np.arange(32) + 0.5) / 32)
 
 
+def substeps_in(interval: float, max_step: float) -> int:
+    return max(1, math.ceil(interval / max_step - 1e-9))
+
+
 def etdrk4(linear: np.ndarray, nonlinear: Advance, interval: float, max_step: float) -> Advance:
     """A function that moves states (..., n) on by `interval`. `linear` is (n,), a diagonal."""
-    substeps = max(1, math.ceil(interval / max_step - 1e-9))
+    substeps = substeps_in(interval, max_step)
     step = interval / substeps
     whole, half = np.exp(step * linear), np.exp(step * linear / 2)
     # The formulas cancel near z = 0. Their mean over a circle about z does not.

@@ -47,12 +47,24 @@ class PeriodicSystem:
 
     def states(self, snapshots: xr.Dataset) -> np.ndarray:
         """(time, n)."""
+        for dim, grid in self._grids().items():
+            found = snapshots.coords.get(dim)
+            if found is None or found.shape != grid.shape or not np.allclose(found, grid):
+                raise RbfromError(
+                    f"The coordinate {dim} must cover the whole domain, in {len(grid)} even steps "
+                    f"from 0 to below {self.period:.6g}. Give the snapshots on the solver's grid."
+                )
         states = np.empty((snapshots.sizes["time"], len(self.equations.linear)))
         for first in range(0, len(states), _BLOCK):
             block = slice(first, first + _BLOCK)
             fields = stacked(snapshots.isel(time=block), [*self.variables], ["time", *self.sizes])
             states[block] = self.equations.from_grid(fields.swapaxes(0, 1).astype(float))
+        if not np.isfinite(states).all():
+            raise RbfromError("The snapshots have missing or infinite values. Drop those times.")
         return states
+
+    def _grids(self) -> dict[str, np.ndarray]:
+        return {dim: self.period / size * np.arange(size) for dim, size in self.sizes.items()}
 
     def dataset(self, states: np.ndarray, dt: float, dtype: str = "float64") -> xr.Dataset:
         """The fields of `states`, (time, n)."""
@@ -63,8 +75,8 @@ class PeriodicSystem:
         return solution(
             {name: (fields[i], text) for i, (name, text) in enumerate(self.variables.items())},
             {
-                dim: (self.period / size * np.arange(size), described(dim, modulo=self.period))
-                for dim, size in self.sizes.items()
+                dim: (grid, described(dim, modulo=self.period))
+                for dim, grid in self._grids().items()
             },
             dt,
             system=self.name,
