@@ -32,7 +32,7 @@ def stamp(
     """
     inherited = storable_attrs(source.attrs)
     history = inherited.get("history", "")
-    earlier = history if isinstance(history, list) else [str(history).rstrip("\n")]
+    earlier: list[str] = history if isinstance(history, list) else [str(history).rstrip("\n")]
     arguments = ", ".join(f"{key}={_setting_text(value)}" for key, value in settings.items())
     lines = [*earlier, f"rbfrom {__version__}: {call}({arguments})"]
     attrs = {key: inherited[key] for key in (*_CREDITS, DIGEST, SEED) if key in inherited}

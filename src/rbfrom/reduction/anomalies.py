@@ -19,6 +19,7 @@ class AnomalyMatrix:
     used, active : (rows,) and (columns,) bool
     mean : (columns,)
     regressors, amplitudes : (rows, q) and (q, columns)
+    precision : the type in which products with blocks of A are formed
     """
 
     source: TiledMatrix
@@ -27,13 +28,14 @@ class AnomalyMatrix:
     mean: np.ndarray
     regressors: np.ndarray
     amplitudes: np.ndarray
+    precision: type[np.floating] = np.float64
 
     @property
     def shape(self) -> tuple[int, int]:
         return int(self.used.sum()), int(self.active.sum())
 
     def groups(self) -> Iterator[tuple[Index, list[tuple[Index, np.ndarray]]]]:
-        """One pass: rows of A, with the columns and float64 values of blocks along them."""
+        """One pass: rows of A, with the columns and values of blocks along them."""
         row_of, column_of = np.cumsum(self.used) - 1, np.cumsum(self.active) - 1
         for group in self.source.read():
             rows = group[0].rows[self.used[group[0].rows]]
@@ -49,8 +51,8 @@ class AnomalyMatrix:
         active = self.active[as_slice(columns)]
         if not active.all():
             values, columns = values.compress(active, axis=1), columns[active]
-        block = values.astype(np.float64, copy=False)  # a tile is ours to overwrite
-        block -= self.mean[as_slice(columns)]
+        block = values.astype(self.precision, copy=False)  # a tile is ours to overwrite
+        block -= self.mean[as_slice(columns)].astype(self.precision, copy=False)
         if self.amplitudes.size:
             block -= self.regressors[rows] @ self.amplitudes[:, as_slice(columns)]
         return as_slice(column_of[columns]), block
@@ -65,6 +67,7 @@ class AnomalyMatrix:
 
     def times(self, right: np.ndarray) -> np.ndarray:
         """A @ right, (n, k)."""
+        right = right.astype(self.precision, copy=False)
         product = np.zeros((self.shape[0], right.shape[1]))
         for rows, blocks in self.groups():
             for columns, block in blocks:
@@ -73,7 +76,8 @@ class AnomalyMatrix:
 
     def transposed_times(self, left: np.ndarray) -> np.ndarray:
         """A.T @ left, (p, k)."""
-        product = np.zeros((left.shape[1], self.shape[1]))
+        left = left.astype(self.precision, copy=False)
+        product = np.zeros((left.shape[1], self.shape[1]), self.precision)
         for rows, blocks in self.groups():
             for columns, block in blocks:
                 product[:, columns] += left[rows].T @ block
@@ -84,8 +88,9 @@ class AnomalyMatrix:
         if not self.source.whole_rows:
             left = self.times(right)
             return left, self.transposed_times(left)
-        left = np.zeros((self.shape[0], right.shape[1]))
-        back = np.zeros(right.shape[::-1])
+        right = right.astype(self.precision, copy=False)
+        left = np.zeros((self.shape[0], right.shape[1]), self.precision)
+        back = np.zeros(right.shape[::-1], self.precision)
         for rows, blocks in self.groups():
             left[rows] = sum(block @ right[columns] for columns, block in blocks)
             for columns, block in blocks:

@@ -51,6 +51,16 @@ def waves(turns: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
     return np.stack([np.cos(angle), np.sin(angle)], axis=-1).reshape(*turns.shape, -1)
 
 
+def supported_harmonics(turns: np.ndarray) -> int:
+    """How many harmonics the phases `turns` (n,) pin down, also where none was sampled.
+
+    More would swing wildly across the widest hole, such as the summers of a record of winters.
+    """
+    phases = np.sort(turns % 1)
+    hole = np.diff(phases, append=phases[0] + 1).max()
+    return max(1, int(0.5 / hole + 0.05))
+
+
 def probe_waves(turns: np.ndarray, step: float) -> np.ndarray:
     """(n, 2 f) waves: first one of period 1 in `turns` (n,), then its resolved neighbours."""
     length = max(float(np.ptp(turns)) + step, 2.0)

@@ -1,7 +1,7 @@
 """Find the leading subspace of a weighted anomaly matrix, by the method that suits its shape."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.linalg
@@ -16,6 +16,7 @@ KRYLOV_BYTES = 2**28  # a larger Krylov space is built among the snapshots, not 
 _DEPTH = 4
 _OVERSAMPLING = 10
 _FIRST_GUESS = 64
+_SINGLE_RANGE = 1e-5  # the weakest share, beside the first, that single precision resolves well
 _REMEDY = "Ask for fewer modes with n_modes=... or a lower energy=..., or coarsen the grid."
 
 
@@ -36,6 +37,8 @@ def leading_subspace(
 ) -> Subspace:
     """As many directions as `rule` wants, but none with a share of `energy` below `floor`."""
     n, p = matrix.shape
+    # The iteration only steers, so data in single precision need no more than their own.
+    single = matrix.source.single and 1e-20 < energy < 1e20
     width = (rule.n_modes or _FIRST_GUESS) + _OVERSAMPLING
     while True:
         # A Krylov space that fills much of the whole costs more than the exact answer.
@@ -51,10 +54,16 @@ def leading_subspace(
             dense *= weight
             product = dense.T @ dense if p <= n else dense @ dense.T
             return _solve_whole(product / energy, floor, rule, of_cells=p <= n)
-        found, needed = _iterate(matrix, weight, energy, floor, rule, min(width, n, p))
-        if found is not None:
+        rough = replace(matrix, precision=np.float32) if single else matrix
+        found, needed = _iterate(rough, weight, energy, floor, rule, min(width, n, p))
+        if found is None:
+            width = max(2 * width, min(2 * needed, 8 * width)) + _OVERSAMPLING
+        elif not single:
             return found
-        width = max(2 * width, min(2 * needed, 8 * width)) + _OVERSAMPLING
+        elif (resolved := np.sum(found.shares > _SINGLE_RANGE * found.shares[0])) >= needed:
+            return Subspace(found.vectors[:, :resolved], found.shares[:resolved], found.of_cells)
+        else:
+            single = False
 
 
 def _solve_whole(product: np.ndarray, floor: float, rule: Truncation, of_cells: bool) -> Subspace:

@@ -27,12 +27,14 @@ class TiledMatrix:
     edges : (variables + 1,) the columns at which the variables start and end
     read : one pass over the matrix, as groups of tiles that share their rows
     whole_rows : whether each group spans all columns
+    single : whether every tile is in single precision
     """
 
     n_rows: int
     edges: np.ndarray
     read: Callable[[], Iterator[list[Tile]]]
     whole_rows: bool
+    single: bool
 
     @property
     def spans(self) -> list[slice]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from rbfrom.errors import RbfromError
 from rbfrom.reduction.anomalies import AnomalyMatrix
-from rbfrom.reduction.cycles import Cycles, probe_waves, regress, stands_out
+from rbfrom.reduction.cycles import Cycles, probe_waves, regress, stands_out, supported_harmonics
 from rbfrom.snapshots.calendars import DAYS_PER_YEAR
 from rbfrom.snapshots.clock import Clock
 from rbfrom.snapshots.record import SnapshotRecord
@@ -67,7 +67,8 @@ def fit_climatology(
     sums = np.where(complete, survey.products[0], 0)
     products = np.where(complete, survey.products - average[:, None] * sums, 0)
     about_mean = np.where(complete, survey.squares - sums**2 / n, 0)
-    cycles, start = possible, 1 + possible.size
+    sampled = times[used.reshape(record.shape).any(axis=0)]
+    cycles, start = _supported_cycles(clock, sampled, possible), 1 + possible.size
     for kind, waves in probes.items():
         tested, start = products[start : start + waves.shape[1]], start + waves.shape[1]
         if not any(stands_out(tested[:, span], about_mean[span], n) for span in source.spans):
@@ -135,6 +136,16 @@ def _possible_cycles(
             "longer record, or pass anomalies=False."
         )
     return replace(cycles, annual=covered["annual"], daily=covered["daily"])
+
+
+def _supported_cycles(clock: Clock, times: np.ndarray, cycles: Cycles) -> Cycles:
+    if cycles.annual:
+        most = supported_harmonics(clock.year_phase(times))
+        cycles = replace(cycles, annual=min(cycles.annual, most))
+    if cycles.daily:
+        most = supported_harmonics(clock.elapsed(times))
+        cycles = replace(cycles, daily=min(cycles.daily, most))
+    return cycles
 
 
 def _probes(clock: Clock, elapsed: np.ndarray, possible: Cycles) -> dict[str, np.ndarray]:

@@ -15,6 +15,7 @@ from rbfrom.snapshots.calendars import DAY, TICKS_PER
 
 JITTER = 0.03  # of a step: what rounding may have done to a stamp
 MONTH_JITTER = 2 * DAY
+MOST_UNEVEN = 0.1  # the share of intervals that may be no whole number of steps
 _DATE_TEXT = re.compile(
     r"\s*(\d{1,6})(?:-(\d\d?)(?:-(\d\d?)(?:[T ](\d\d?)(?::(\d\d)(?::(\d\d)(?:\.0*)?)?)?)?)?)?\s*"
 )

@@ -68,7 +68,10 @@ def decode_time(name: str, variable: xr.Variable) -> Stamps:
         unit = calendars.coarsest_unit(ticks)
         return Stamps(ticks // TICKS_PER[unit], known, unit)
     if values.dtype.kind in "iuf" and not holds_dates(variable):
-        return Stamps(values, known, units)
+        digits = _date_digits(values, units)
+        if digits is None:
+            return Stamps(values, known, units)
+        values, units = digits, _ABSOLUTE
     try:
         if values.dtype.kind in "iuf":
             dates = _decode_numbers(values, units, str(variable.attrs.get("calendar", "standard")))
@@ -80,6 +83,22 @@ def decode_time(name: str, variable: xr.Variable) -> Stamps:
             f"as in ds.assign_coords({name}=xr.date_range(...))."
         ) from error
     return Stamps(dates, known)
+
+
+def _date_digits(numbers: np.ndarray, units: str) -> np.ndarray | None:
+    """`numbers` as YYYYMMDD, if they spell dates so or as YYYYMM, rather than count time."""
+    declared = "yyyymm" in units.lower()
+    if (units and not declared) or np.any(numbers % 1):
+        return None
+    digits = numbers.astype(np.int64)
+    if digits.max() < 10**6:
+        digits = 100 * digits + 1
+    year, month, day = digits // 10_000, digits // 100 % 100, digits % 100
+    if not np.all((month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)):
+        return None
+    # A counter does not jump at each new month or year.
+    jumps = np.unique(np.diff(np.unique(digits))).size > 1
+    return digits if declared or (jumps and year.min() >= 1000 and year.max() < 3000) else None
 
 
 def _as_dates(values: np.ndarray) -> np.ndarray:

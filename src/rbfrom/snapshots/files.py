@@ -10,16 +10,17 @@ import numpy as np
 import xarray as xr
 
 from rbfrom.errors import RbfromError, import_extra
-from rbfrom.snapshots import calendars, roles
-from rbfrom.snapshots.attributes import declared_unit, reference
+from rbfrom.snapshots import roles
+from rbfrom.snapshots.attributes import reference
 from rbfrom.snapshots.decoding import decode_time, holds_dates
+from rbfrom.snapshots.joining import join_files
 from rbfrom.snapshots.tiling import READ_BYTES
 
 _LAZY_BYTES = 2**28
 
 
 def open_snapshots(paths: str | os.PathLike | Sequence[str | os.PathLike]) -> xr.Dataset:
-    """One Dataset from files that hold successive times, different variables, or both.
+    """One Dataset from files that hold successive times, other variables or other members.
 
     Times are decoded even where xarray cannot. Large or several files are opened with dask.
     """
@@ -32,7 +33,7 @@ def open_snapshots(paths: str | os.PathLike | Sequence[str | os.PathLike]) -> xr
         import_extra("dask", "dask", "Reading several large files")
     if (large or len(parts) > 1) and importlib.util.find_spec("dask"):
         parts = [_chunked(part) for part in parts]
-    return parts[0] if len(parts) == 1 else _combine(parts, files)
+    return parts[0] if len(parts) == 1 else join_files(parts, files)
 
 
 def _open(path: Path) -> xr.Dataset:
@@ -123,63 +124,3 @@ def _chunked_field(field: xr.Variable) -> xr.Variable:
         room = READ_BYTES // (field.dtype.itemsize * int(np.prod(list(chunks.values()))))
         chunks[dim] = min(field.sizes[dim], chunks[dim] * max(room, 1)) or 1
     return xr.Dataset({"field": field}).chunk(chunks, token=os.urandom(8).hex())["field"].variable
-
-
-def _combine(parts: list[xr.Dataset], files: list[Path]) -> xr.Dataset:
-    groups: dict[frozenset[str], list[xr.Dataset]] = {}
-    for part in parts:
-        groups.setdefault(frozenset(roles.field_candidates(part)), []).append(part)
-    try:
-        joined = [group[0] if len(group) == 1 else _join_times(group) for group in groups.values()]
-        return xr.merge(joined, join="exact", compat="no_conflicts", combine_attrs="override")
-    except ValueError as error:
-        raise RbfromError(
-            f"The {len(files)} files from {files[0]} to {files[-1]} do not make one record: "
-            f"{str(error).strip().splitlines()[0].rstrip('.')}. They must share their grid, and "
-            "hold either successive times or different variables at the same times."
-        ) from error
-
-
-def _join_times(parts: list[xr.Dataset]) -> xr.Dataset:
-    first = parts[0]
-    fields = roles.field_candidates(first)
-    dims = list(dict.fromkeys(str(dim) for name in fields for dim in first[name].dims))
-    timed = [
-        name
-        for name, v in roles.variables_of(first).items()
-        if v.size == 1 and (holds_dates(v) or roles.declares(v, "time") or name in ("time", "t"))
-    ]
-    if timed and not any(roles.plays(d, first.variables.get(d), "time") for d in dims):
-        time = "valid_time" if "valid_time" in timed else timed[0]  # one snapshot a file
-        parts = [part.set_coords(time).drop_vars(set(timed) - {time}) for part in parts]
-        time = str(next(iter(first[time].dims), time))
-        varying: Any = "minimal" if time in dims else fields
-    else:
-        time, varying = roles.find_time_dim(first, dims, None), "minimal"
-    for name in [*fields, time]:
-        units = {declared_unit(part[name].attrs) for part in parts}
-        if len(units) > 1:
-            raise ValueError(f"{name} has the units {roles.listing(sorted(units))}")
-    if calendars.is_dates(first[time].values):
-        parts = _in_one_calendar(parts, time)
-    if time in first.variables:
-        parts = sorted(parts, key=lambda part: part[time].values.min())
-    return xr.concat(
-        parts, time, data_vars=varying, coords="minimal", compat="equals", join="exact"
-    )
-
-
-def _in_one_calendar(parts: list[xr.Dataset], time: str) -> list[xr.Dataset]:
-    """Dates beyond the range of datetime64 come as cftime, so one record may have both."""
-    if not all(calendars.is_dates(part[time].values) for part in parts):
-        raise ValueError(f"{time} holds dates in some of them only")
-    found = sorted({calendars.calendar_of(part[time].values) for part in parts})
-    if not all(calendars.same_calendar(found[-1], other) for other in found):
-        raise ValueError(f"they use the calendars {roles.listing(found)}")
-    if len({part[time].dtype for part in parts}) == 1:
-        return parts
-    dates = [calendars.to_cftime(calendars.to_ticks(p[time].values), found[-1]) for p in parts]
-    return [
-        part.assign_coords({time: (part[time].dims, labels, part[time].attrs)})
-        for part, labels in zip(parts, dates, strict=True)
-    ]

@@ -10,7 +10,7 @@ from rbfrom.errors import RbfromError
 from rbfrom.snapshots import calendars, roles
 from rbfrom.snapshots.attributes import declared_unit
 from rbfrom.snapshots.calendars import TICKS_PER
-from rbfrom.snapshots.clock import Clock, nearest_within
+from rbfrom.snapshots.clock import MOST_UNEVEN, Clock, nearest_within
 from rbfrom.snapshots.decoding import holds_dates
 from rbfrom.snapshots.record import SnapshotRecord, sorted_record
 from rbfrom.snapshots.roles import listing
@@ -87,7 +87,7 @@ def match_clock(record: SnapshotRecord, clock: Clock) -> SnapshotRecord:
 def consecutive(times: np.ndarray, clock: Clock) -> np.ndarray:
     """Which of the sorted `times` follow the last by one step. Another step is refused."""
     strides = clock.strides(times)
-    if strides.size and strides.min() != 1:
+    if strides.size and (1 not in strides or np.mean(strides < 1) > MOST_UNEVEN):
         remedy = (
             "Select or average them to that step, for example with .isel(...) or .resample(...)."
             if strides.min() < 1

@@ -105,7 +105,7 @@ def read_record(
 ) -> SnapshotRecord:
     """Find the fields, the time and the members of a plain Dataset."""
     names = _chosen_fields(data, variables)
-    dims = list(dict.fromkeys(str(dim) for name in names for dim in data[name].dims))
+    dims = roles.dims_of(data, names)
     time = roles.find_time_dim(data, [dim for dim in dims if dim != member_dim], time_dim)
     label = roles.find_time_labels(data, time, time_dim)
     timed = [name for name in names if time in data[name].dims and name != label]

@@ -35,6 +35,10 @@ def variables_of(data: xr.Dataset) -> dict[str, xr.Variable]:
     return cast(dict[str, xr.Variable], dict(data.variables))
 
 
+def dims_of(data: xr.Dataset, names: Iterable[str]) -> list[str]:
+    return list(dict.fromkeys(str(dim) for name in names for dim in data[name].dims))
+
+
 def listing(names: Iterable[object]) -> str:
     return ", ".join(repr(str(name)) for name in names) or "none"
 
@@ -97,7 +101,7 @@ def find_time_labels(data: xr.Dataset, dim: str, wanted: str | None) -> str | No
     ranked = sorted(along, key=lambda name: (name != dim, not plays(name, along[name], "time")))
     dated = [name for name in ranked if holds_dates(along[name])]
     timed = [name for name in ranked if declares(along[name], "time") or name in ("time", "t")]
-    return next(iter(dated + timed + [name for name in ranked if name == dim]), None)
+    return next(iter(dated + timed + [name for name in (dim, "date") if name in along]), None)
 
 
 def find_member_dim(data: xr.Dataset, dims: list[str], wanted: str | bool | None) -> str | None:

@@ -7,10 +7,9 @@ import numpy as np
 from rbfrom.errors import RbfromError
 from rbfrom.snapshots import calendars
 from rbfrom.snapshots.calendars import DAY, TICKS_PER
-from rbfrom.snapshots.clock import MONTH_JITTER, Clock, month_anchor, stamp_tolerance
+from rbfrom.snapshots.clock import MONTH_JITTER, MOST_UNEVEN, Clock, month_anchor, stamp_tolerance
 
 _FEWEST_SINGLE_STEPS = 0.25  # as a share of all intervals
-_MOST_UNEVEN_GAPS = 0.1
 
 
 def infer_clock(labels: np.ndarray, unit: str, attrs: Mapping[str, object]) -> Clock:
@@ -43,10 +42,13 @@ def _dated_clock(dates: np.ndarray) -> Clock:
 
 
 def _shortest_step(stamps: np.ndarray, round_units: tuple[float, ...] = ()) -> float:
-    """The mean of the shortest intervals, as the roundest number that their jitter allows."""
+    """The mean of the shortest intervals, as the roundest number that their jitter allows.
+
+    A few still shorter ones, as where 8-day composites start anew each year, are passed over.
+    """
     intervals = np.diff(stamps.astype(np.float64))
-    shortest = intervals.min()
-    single = intervals[intervals <= shortest + 2.5 * stamp_tolerance(stamps, 1.5 * shortest)]
+    shortest = np.quantile(intervals, MOST_UNEVEN, method="lower")
+    single = intervals[abs(intervals - shortest) <= 2.5 * stamp_tolerance(stamps, 1.5 * shortest)]
     step = float(single.mean())
     stretches = intervals.size - single.size + 1
     doubt = float(np.ptp(single)) * stretches / single.size + 1e-13 * step
@@ -62,7 +64,7 @@ def _require_regular(clock: Clock, labels: np.ndarray) -> None:
     strides = clock.strides(labels)
     uneven = np.count_nonzero(strides != np.rint(strides))
     few_steps = np.mean(strides == 1) < _FEWEST_SINGLE_STEPS
-    if few_steps or uneven > max(1, _MOST_UNEVEN_GAPS * strides.size):
+    if few_steps or uneven > max(1, MOST_UNEVEN * strides.size):
         intervals = strides * clock.step
         unit = "" if clock.unit == "1" else f" {clock.unit}"
         shortest = calendars.label_text(labels[np.argmin(intervals)])

@@ -4,10 +4,12 @@ import itertools
 import math
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from rbfrom.errors import warn
 from rbfrom.progress import progress_bar
 from rbfrom.reduction.tiles import Tile, TiledMatrix
 from rbfrom.snapshots.record import SnapshotRecord
@@ -17,6 +19,8 @@ STRIP_BYTES = 2**28  # whole rows are read if the chunks that they cross fit in 
 _TILE_VALUES = 2**20  # small enough to stay in the cache between two products
 _TILE_ROWS = 64  # fewer rows starve a matrix product
 _LARGEST_TILE_VALUES = 2**23
+_MOST_REPEATS = 8  # of a dask graph's tasks in one pass, on average
+_FEW_TASKS = 24
 
 Window = dict[str, slice]
 
@@ -46,9 +50,30 @@ def tile_record(record: SnapshotRecord) -> TiledMatrix:
                 [field], record.sample_dims + record.space_dims(name), field.dtype.itemsize
             )
         ]
+    for index, name in enumerate(record.names):
+        _warn_of_repeated_work(name, fields[index], [w for w, chosen in plan if index in chosen])
     edges = np.cumsum([0, *cells])
     read = partial(_read, record, fields, edges, plan)
-    return TiledMatrix(math.prod(record.shape), edges, read, whole_rows)
+    single = all(_is_single(field.dtype) for field in fields)
+    return TiledMatrix(math.prod(record.shape), edges, read, whole_rows, single)
+
+
+def _warn_of_repeated_work(name: str, field: xr.Variable, windows: list[Window]) -> None:
+    """Windows are computed one by one, so what they all depend on is computed for each."""
+    if field.chunks is None or len(windows) <= _MOST_REPEATS:
+        return
+    from dask.core import flatten
+
+    def tasks(array: Any) -> int:
+        return len(array.dask.cull(set(flatten(array.__dask_keys__()))))
+
+    needed = tasks(field.isel(windows[len(windows) // 2]).data)
+    if needed > max(_FEW_TASKS, _MOST_REPEATS * tasks(field.data) / len(windows)):
+        warn(
+            f"Each of the {len(windows):,} blocks of {name} depends on much of the record, as "
+            "after subtracting a lazy mean or rechunking, so reading it will be slow. Call "
+            ".compute() on that mean first, or leave it to anomalies=True; any chunking will do."
+        )
 
 
 def _count(window: Window) -> int:
@@ -116,5 +141,8 @@ def _read(
 
 def _floating(values: np.ndarray) -> np.ndarray:
     """A copy, so that a tile does not keep its whole window alive."""
-    single = values.dtype.kind == "f" and values.dtype.itemsize <= 4
-    return np.array(values, np.float32 if single else np.float64, order="C")
+    return np.array(values, np.float32 if _is_single(values.dtype) else np.float64, order="C")
+
+
+def _is_single(dtype: np.dtype) -> bool:
+    return dtype.kind == "f" and dtype.itemsize <= 4

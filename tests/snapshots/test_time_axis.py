@@ -1,0 +1,174 @@
+import cftime
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+from rbfrom import RbfromError, RbfromWarning
+from rbfrom.model import basis
+from rbfrom.snapshots.calendars import label_text
+from rbfrom.verbs.pod import pod
+from rbfrom.verbs.projection import observed_series
+
+CALENDARS = ["standard", "proleptic_gregorian", "julian", "noleap", "all_leap", "360_day"]
+
+
+def onward(reduced, steps=2):
+    """The last time of the record, and those that follow it."""
+    return basis.clock(reduced).advance(basis.training_times(reduced)[-1:], steps)[0]
+
+
+def texts(labels):
+    return [label_text(label) for label in labels]
+
+
+def breaks(reduced):
+    return basis.training_series(reduced).breaks.tolist()
+
+
+@pytest.mark.parametrize("calendar", CALENDARS)
+@pytest.mark.parametrize("freq", ["6h", "D", "5D", "MS", "ME", "QS-DEC", "YS", "YE"])
+def test_time_continues_the_calendar(field, calendar, freq):
+    time = xr.date_range("1899-11-01", periods=70, freq=freq, calendar=calendar, use_cftime=True)
+    assert list(onward(pod(field(time[:20])), 50)) == list(time[19:])
+
+
+@pytest.mark.parametrize("calendar", CALENDARS)
+def test_mid_month_stamps_stay_in_the_middle(field, calendar):
+    edges = xr.date_range("1999-01", periods=41, freq="MS", calendar=calendar, use_cftime=True)
+    time = np.array([a + (b - a) / 2 for a, b in zip(edges[:-1], edges[1:], strict=True)])
+    assert list(onward(pod(field(time[:13])), 27)) == list(time[12:])
+
+
+@pytest.mark.parametrize("offset", ["0D", "14D", "15D12h", "27D"])
+def test_a_fixed_day_of_the_month_is_kept(field, offset):
+    time = pd.date_range("2003-01", periods=30, freq="MS") + pd.Timedelta(offset)
+    np.testing.assert_array_equal(onward(pod(field(time[:10])), 20), time[9:])
+
+
+def test_thirty_day_steps_are_not_months(field):
+    time = pd.date_range("2003-01-01", periods=40, freq="30D")
+    np.testing.assert_array_equal(onward(pod(field(time[:20])), 20), time[19:])
+
+
+def test_dates_go_on_beyond_the_range_of_nanoseconds(field):
+    reduced = pod(field(pd.date_range("2000", periods=12, freq="MS")))
+    assert label_text(onward(reduced, 12_000)[-1]) == "3000-12-01"
+
+
+@pytest.mark.parametrize(
+    ("values", "attrs", "expected"),
+    [
+        (np.arange(14), {"units": "months since 1960-01-01"}, "1961-03-01"),
+        (np.arange(14) + 0.5, {"units": "months since 1960", "calendar": "360"}, "1961-03-16"),
+        (np.arange(14), {"units": "years since 850-7-1", "calendar": "noleap"}, "0864-07-01"),
+        (np.arange(14), {"units": "days since 0000-00-00", "calendar": "365_days"}, "0000-01-15"),
+        (np.arange(14) * 6, {"units": "Hours since 2001-1-1 06:00:0.0"}, "2001-01-04 18:00:00"),
+        (np.arange(14), {"units": "weeks since 2001-01-01T00:00:00Z"}, "2001-04-09"),
+        (np.arange(14), {"units": "hours since 2001-01-01 00:00 +02:00"}, "2001-01-01 12:00:00"),
+        (20010101.5 + np.arange(14), {"units": "day as %Y%m%d.%f"}, "2001-01-15 12:00:00"),
+        ([199910, 199911, 199912, 200001], {}, "2000-02-01"),
+        ([20000227, 20000228, 20000229, 20000301], {}, "2000-03-02"),
+        ([199901, 199902, 199903], {"units": "YYYYMM"}, "1999-04-01"),
+        ([199901, 199902, 199903], {}, "199904"),
+        (["2001-01-30", "2001-01-31"], {}, "2001-02-01"),
+        (np.arange(14) * 0.25, {"units": "s"}, "3.5"),
+        (np.arange(-21_000, -19_000, 100), {"units": "years"}, "-19000"),
+    ],
+)
+def test_undecoded_times(field, values, attrs, expected):
+    assert texts(onward(pod(field(("time", values, attrs)))))[1] == expected
+
+
+@pytest.mark.parametrize(
+    ("time", "expected"),
+    [
+        (pd.period_range("2000-01", periods=6, freq="M"), "2000-07-01"),
+        (pd.date_range("2000-01-01", periods=6, freq="h", tz="Etc/GMT-1"), "2000-01-01 05:00:00"),
+        (pd.timedelta_range("0h", periods=6, freq="6h"), "36"),
+    ],
+)
+def test_pandas_indexes(field, time, expected):
+    assert texts(onward(pod(field(time))))[1] == expected
+
+
+def test_an_unknown_calendar_is_refused(field):
+    time = ("time", np.arange(5), {"units": "days since 2000-01-01", "calendar": "martian"})
+    with pytest.raises(RbfromError, match="'martian' is not a CF calendar"):
+        pod(field(time))
+
+
+@pytest.mark.parametrize("as_coordinate", [True, False])
+def test_dates_in_an_auxiliary_variable(field, as_coordinate):
+    data = field(10).rename(time="record")
+    data = data.assign(when=("record", data["record"].values)).assign_coords(record=np.arange(10))
+    reduced = pod(data.set_coords("when") if as_coordinate else data)
+    assert basis.variable_names(reduced) == ["t"]
+    assert texts(onward(reduced))[1] == "2000-01-11"
+
+
+def test_order_and_overlap_do_not_matter(field):
+    data = field(20)
+    muddled = data.isel(time=np.random.default_rng(0).permutation([*range(20), 3, 4]))
+    xr.testing.assert_identical(pod(muddled), pod(data))
+
+
+def test_a_repeated_stamp_with_other_values_is_refused(field):
+    with pytest.raises(RbfromError, match=r"repeated \(first 2000-01-19\).*drop_duplicates"):
+        pod(xr.concat([field(20), field(20, seed=1).isel(time=[18, 19])], "time"))
+
+
+def test_gaps_empty_snapshots_and_nat_break_the_series(field):
+    data = field(30)
+    data["t"][10] = np.nan
+    time = data["time"].values.copy()
+    time[25] = np.datetime64("NaT")
+    with pytest.warns(RbfromWarning, match="time is missing"):
+        reduced = pod(data.assign_coords(time=time).drop_isel(time=[4, 5]))
+    assert breaks(reduced) == [0, 4, 8, 22, 26]
+
+
+def test_a_missing_month_is_a_gap(field):
+    time = pd.date_range("2000", periods=12, freq="ME").delete(1)
+    assert breaks(pod(field(time))) == [0, 1, 11]
+
+
+def test_composites_that_start_anew_each_year(field):
+    years = [pd.date_range(f"{y}-01-01", f"{y}-12-31", freq="8D") for y in (2001, 2002, 2003)]
+    data = field(np.concatenate(years))
+    reduced = pod(data)
+    assert basis.clock(reduced).step == 8
+    assert breaks(reduced) == observed_series(reduced, data).breaks.tolist() == [0, 46, 92, 138]
+
+
+def test_float32_numbers_with_jitter(field):
+    reduced = pod(field((1000 + 0.01 * np.arange(3000)).astype(np.float32)))
+    assert basis.clock(reduced).step == 0.01
+    assert breaks(reduced) == [0, 3000]
+
+
+@pytest.mark.parametrize("decoded", [True, False])
+def test_float32_dates_with_jitter(field, decoded, tmp_path):
+    days = (40_000 + np.arange(200) / 24).astype(np.float32)
+    field(("time", days, {"units": "days since 1900-01-01"})).to_netcdf(tmp_path / "a.nc")
+    reduced = pod(xr.load_dataset(tmp_path / "a.nc", decode_times=decoded))
+    expected = pd.date_range(str(cftime.num2date(40_000, "days since 1900-1-1")), None, 202, "h")
+    np.testing.assert_array_equal(onward(reduced), expected[-3:])
+    assert breaks(reduced) == [0, 200]
+
+
+def test_uneven_times_are_refused(field):
+    time = np.cumsum(np.random.default_rng(0).uniform(0.5, 1.5, 200))
+    with pytest.raises(RbfromError, match=r"not evenly spaced.*interp"):
+        pod(field(time))
+
+
+def test_a_step_that_changes_half_way_is_never_bridged(field):
+    reduced = pod(field(np.concatenate([np.arange(0, 20, 2), np.arange(20, 40)])))
+    assert basis.clock(reduced).step == 1
+    assert breaks(reduced) == [*range(11), 30]
+
+
+def test_one_snapshot_is_refused(field):
+    with pytest.raises(RbfromError, match="At least 2 times"):
+        pod(field(1))
