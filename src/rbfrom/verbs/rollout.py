@@ -1,0 +1,75 @@
+"""One run, or an ensemble, from the end of some snapshots."""
+
+import numpy as np
+import xarray as xr
+
+from rbfrom.errors import RbfromError
+from rbfrom.limits import whole_number
+from rbfrom.model import basis
+from rbfrom.model.dynamics_store import read_dynamics
+from rbfrom.model.provenance import stamp
+from rbfrom.verbs.forcing import Forcing
+from rbfrom.verbs.projection import with_fields
+from rbfrom.verbs.starts import SHARE_ATTRS, forecast, last_snapshots, warn_of_recalls
+
+
+def rollout(
+    model: xr.Dataset,
+    steps: int,
+    initial: xr.Dataset | xr.DataArray | None = None,
+    *,
+    members: int | None = None,
+    fields: bool = True,
+    corrector: bool = True,
+    forcing: Forcing = None,
+    random_state: int = 0,
+) -> xr.Dataset:
+    steps, seed = whole_number("steps", steps, 0), whole_number("random_state", random_state, 0)
+    dynamics = read_dynamics(model)
+    series, rows = last_snapshots(model, initial)
+    each = members
+    if len(rows) > 1:
+        if len(np.unique(series.times[rows])) > 1:
+            raise RbfromError(
+                "The members of initial end at different times. Select one, or cut them to a "
+                "common end."
+            )
+        if members is not None:
+            each, spare = divmod(whole_number("members", members, 1), len(rows))
+            if spare:
+                raise RbfromError(
+                    f"initial has {len(rows)} members, so members must be a multiple of that, "
+                    f"got {members}."
+                )
+    ran, times = forecast(
+        model,
+        dynamics,
+        series,
+        rows,
+        steps,
+        members=each,
+        corrector=corrector,
+        forcing=forcing,
+        seed=seed,
+    )
+    warn_of_recalls(ran)
+    result = xr.Dataset(
+        {
+            "coefficients": (("member", "time", "mode"), ran.path, model["coefficients"].attrs),
+            "corrector_share": (("member", "time"), ran.share, SHARE_ATTRS),
+        },
+        {
+            "member": member_coordinate(len(ran.path)),
+            "time": basis.clock(model).coordinate(times[0], "time"),
+            "mode": model.variables["mode"],
+        },
+    )
+    if members is None and len(rows) == 1:
+        result = result.squeeze("member", drop=True)
+    settings = {"steps": steps, "members": members, "corrector": bool(corrector)}
+    return stamp(with_fields(model, result) if fields else result, model, "rollout", settings, seed)
+
+
+def member_coordinate(count: int) -> xr.Variable:
+    attrs = {"standard_name": "realization", "long_name": "ensemble member", "units": "1"}
+    return xr.Variable("member", np.arange(count, dtype=np.int32), attrs)
