@@ -1,0 +1,171 @@
+"""Draw one field, on whatever grid it has."""
+
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+
+from rbfrom.plot.canvas import DIVERGING, MODEL, SEQUENTIAL, label, plain, positions
+from rbfrom.snapshots.roles import plays
+
+_MASK = "0.75"
+_MOST_NAMED_TICKS = 12
+_SEAM = 90.0  # degrees of longitude between neighbours
+
+
+def colour_scale(fields: Iterable[xr.DataArray], *, centred: bool = False) -> dict[str, Any]:
+    """One colour map and range for all `fields`: about zero if they lie on both sides of it."""
+    values = np.concatenate([np.ravel(field.values) for field in fields]).astype(float)
+    values = values[np.isfinite(values)]
+    low, high = np.quantile(values, [0.002, 0.998]) if values.size else (0.0, 0.0)
+    reach = max(-low, high)
+    if centred or min(-low, high) > 0.2 * reach:
+        return {"cmap": DIVERGING, "vmin": -(reach or 1.0), "vmax": reach or 1.0}
+    return {"cmap": SEQUENTIAL, "vmin": low, "vmax": high if high > low else low + 1.0}
+
+
+def draw_field(
+    field: xr.DataArray,
+    ax: Axes,
+    *,
+    title: str = "",
+    scale: dict[str, Any] | None = None,
+    colorbar: bool = True,
+    color: str = MODEL,
+) -> ScalarMappable | None:
+    """A bar, a curve, coloured points or a map. Of a volume, the middle section is drawn.
+
+    `title` is plain text, `scale` comes from `colour_scale`, and `color` is that of a curve.
+    Returns what a colour bar would describe, if there is anything.
+    """
+    field, where = section(field)
+    ax.set_title(plain(", ".join(filter(None, [title, where]))), fontsize="medium")
+    geography = _geography(field)
+    if field.ndim < 2 and geography is None:
+        _draw_curve(field, ax, color)
+        return None
+    style = dict(scale or colour_scale([field]))
+    style["cmap"] = plt.get_cmap(style["cmap"]).with_extremes(bad=_MASK)
+    if field.ndim == 2:
+        drawn = _draw_map(field, ax, geography, style)
+    else:
+        assert geography is not None
+        size = float(np.clip(20_000 / field.size, 2, 60))
+        drawn = ax.scatter(*geography, c=field.values, s=size, rasterized=True, **style)
+        ax.set(xlabel=label(geography[0]), ylabel=label(geography[1]))
+    if colorbar:
+        add_colorbar(drawn, [ax], field)
+    return drawn
+
+
+def add_colorbar(drawn: ScalarMappable, axes: list[Axes], field: xr.DataArray) -> None:
+    bar = axes[0].figure.colorbar(drawn, ax=axes, pad=0.02, aspect=30)
+    text = label(field)
+    bar.set_label(text if len(text) < 40 else label(field, str(field.name)))
+
+
+def section(field: xr.DataArray, keep: int = 2) -> tuple[xr.DataArray, str]:
+    """`field` cut through the middle until `keep` dimensions are left, and where it was cut."""
+    field, cuts = field.squeeze(), []
+    while field.ndim > keep:
+        dim = min(field.dims, key=lambda dim: (not _is(field, dim, "vertical"), field.sizes[dim]))
+        middle = field.sizes[dim] // 2
+        cuts.append(position_text(field[dim][middle]))
+        field = field.isel({dim: middle})
+    return field, ", ".join(cuts)
+
+
+def position_text(point: xr.DataArray) -> str:
+    """A scalar coordinate as "name = value"."""
+    value = point.values
+    return f"{point.name} = {value:.4g}" if value.dtype.kind in "iuf" else f"{point.name} = {value}"
+
+
+def place(ax: Axes, side: str, coordinate: xr.DataArray) -> np.ndarray:
+    """Label the "x" or "y" axis for `coordinate`, and return the positions along it."""
+    values, text = positions(coordinate)
+    axis = ax.xaxis if side == "x" else ax.yaxis
+    if coordinate.dtype.kind in "OUS" and text != "year" and values.size <= _MOST_NAMED_TICKS:
+        axis.set_ticks(values, [plain(name) for name in coordinate.values])
+        text = label(coordinate)
+    elif values.dtype.kind == "M":
+        axis.set_major_locator(locator := AutoDateLocator(maxticks=7))
+        axis.set_major_formatter(ConciseDateFormatter(locator))
+    elif plays(coordinate.name, coordinate.variable, "longitude") and coordinate.ndim == 1:
+        values = np.unwrap(values, period=360)
+    axis.set_label_text(text)
+    return values
+
+
+def _is(field: xr.DataArray, name: Hashable, role: str) -> bool:
+    return plays(name, field.coords[name].variable if name in field.coords else None, role)
+
+
+def _geography(field: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray] | None:
+    """Longitude and latitude, where both have a value of their own at every cell."""
+    whole = [name for name, c in field.coords.items() if c.ndim == field.ndim > 0]
+    found = [
+        next((field[name] for name in whole if _is(field, name, role)), None)
+        for role in ("longitude", "latitude")
+    ]
+    return None if found[0] is None or found[1] is None else (found[0], found[1])
+
+
+def _draw_curve(field: xr.DataArray, ax: Axes, color: str) -> None:
+    if field.ndim == 0:
+        ax.bar([plain(field.name)], [float(field)], color=color, width=0.4)
+    else:
+        along = place(ax, "x", field[field.dims[0]])
+        order = np.argsort(along, kind="stable")
+        marker = "o" if field.size <= _MOST_NAMED_TICKS else ""
+        ax.plot(along[order], field.values[order], color=color, marker=marker, linewidth=1.2)
+    ax.set_ylabel(label(field))
+
+
+def _draw_map(
+    field: xr.DataArray,
+    ax: Axes,
+    geography: tuple[xr.DataArray, xr.DataArray] | None,
+    style: dict[str, Any],
+) -> ScalarMappable:
+    style = style | {"rasterized": True}
+    if geography is not None and (corners := _corners(field, *geography)) is not None:
+        ax.set(xlabel=label(geography[0]), ylabel=label(geography[1]))
+        return ax.pcolormesh(*corners, field.values, shading="flat", **style)
+    up, across = field.dims
+    if _lies_across(field, up) or (
+        _is(field, across, "vertical") and not _lies_across(field, across)
+    ):
+        up, across = across, up
+    x, y = place(ax, "x", field[across]), place(ax, "y", field[up])
+    columns, rows = np.argsort(x, kind="stable"), np.argsort(y, kind="stable")
+    values = field.transpose(up, across).values[np.ix_(rows, columns)]
+    drawn = ax.pcolormesh(x[columns], y[rows], values, shading="nearest", **style)
+    ax.yaxis.set_inverted(str(field[up].attrs.get("positive")).lower() == "down")
+    return drawn
+
+
+def _lies_across(field: xr.DataArray, dim: Hashable) -> bool:
+    other = next(name for name in field.dims if name != dim)
+    if _is(field, other, "time"):
+        return False
+    return _is(field, dim, "time") or _is(field, dim, "longitude") or dim == "x"
+
+
+def _corners(
+    field: xr.DataArray, longitude: xr.DataArray, latitude: xr.DataArray
+) -> list[np.ndarray] | None:
+    """The corners of a curvilinear grid's cells. None if a pole or a hole would tear the map."""
+    east, north = (c.transpose(*field.dims).values.astype(float) for c in (longitude, latitude))
+    if not (np.isfinite(east).all() and np.isfinite(north).all()):
+        return None
+    east = np.unwrap(np.unwrap(east, period=360, axis=1), period=360, axis=0)
+    if max(np.abs(np.diff(east, axis=axis)).max() for axis in (0, 1)) > _SEAM:
+        return None
+    padded = [np.pad(centres, 1, "reflect", reflect_type="odd") for centres in (east, north)]
+    return [(p[1:, 1:] + p[1:, :-1] + p[:-1, 1:] + p[:-1, :-1]) / 4 for p in padded]
