@@ -1,9 +1,19 @@
 """The figures of a model, a run, a set of scores or an analysis."""
 
-from rbfrom.plot.canvas import Figures
+from rbfrom.plot.corrector import CorrectorFigures
+from rbfrom.plot.fitting import FittingFigures
+from rbfrom.plot.partition import PartitionFigures
+from rbfrom.plot.reduction import ReductionFigures
+from rbfrom.plot.runs import RunFigures
 
 
-class Plots(Figures):
+class Plots(
+    ReductionFigures,
+    PartitionFigures,
+    FittingFigures,
+    CorrectorFigures,
+    RunFigures,
+):
     """The figures behind ``ds.rbfrom.plot``.
 
     A figure of one panel takes an ``ax`` and returns it. A figure of several takes as many axes

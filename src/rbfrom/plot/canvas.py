@@ -109,5 +109,5 @@ def positions(coordinate: xr.DataArray) -> tuple[np.ndarray, str]:
         return values / np.timedelta64(1, "D"), with_units(coordinate.name, "days")
     if calendars.is_dates(values):
         days = calendars.to_ticks(values) / calendars.DAY
-        return 1970 + days / calendars.DAYS_PER_YEAR[values.flat[0].calendar], "year"
+        return 1970 + days / calendars.DAYS_PER_YEAR[calendars.calendar_of(values)], "year"
     return np.arange(values.size), plain(f"index of {coordinate.name}")

@@ -1,6 +1,6 @@
 """Draw one field, on whatever grid it has."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -9,10 +9,13 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.figure import Figure
 
-from rbfrom.plot.canvas import DIVERGING, MODEL, SEQUENTIAL, label, plain, positions
+from rbfrom.plot.canvas import DIVERGING, MODEL, SEQUENTIAL, Panels, label, panels, plain, positions
+from rbfrom.snapshots import calendars
 from rbfrom.snapshots.roles import plays
 
+GALLERY_PANEL = (3.4, 2.5)  # inches
 _MASK = "0.75"
 _MOST_NAMED_TICKS = 12
 _SEAM = 90.0  # degrees of longitude between neighbours
@@ -43,7 +46,8 @@ def draw_field(
     `title` is plain text, `scale` comes from `colour_scale`, and `color` is that of a curve.
     Returns what a colour bar would describe, if there is anything.
     """
-    field, where = section(field)
+    cuts, where = section(field, keep=2)
+    field = field.isel(cuts)
     ax.set_title(plain(", ".join(filter(None, [title, where]))), fontsize="medium")
     geography = _geography(field)
     if field.ndim < 2 and geography is None:
@@ -63,27 +67,63 @@ def draw_field(
     return drawn
 
 
+def draw_gallery(fields: Mapping[str, xr.DataArray], ax: Panels) -> Figure:
+    """Anomalies on one grid, by title, with one scale that is centred on zero."""
+    first = next(iter(fields.values()))
+    columns = 2 if len(fields) == 4 else 3 if len(fields) < 10 else 4
+    figure, axes = panels(ax, len(fields), columns, GALLERY_PANEL)
+    scale = colour_scale(fields.values(), centred=True)
+    for each, (title, field) in zip(axes, fields.items(), strict=True):
+        drawn = draw_field(field, each, title=title, scale=scale, colorbar=False)
+    finish_grid(axes, drawn, first, ax is None)
+    return figure
+
+
+def finish_grid(
+    axes: list[Axes], drawn: ScalarMappable | None, field: xr.DataArray, own: bool
+) -> None:
+    """One colour bar, or one range for curves. In a figure of our `own`, labels only outside."""
+    if drawn is None:
+        limits = [each.get_ylim() for each in axes]
+        plt.setp(axes, ylim=(np.min(limits), np.max(limits)))
+    else:
+        add_colorbar(drawn, axes, field)
+    for each in axes if own else []:
+        each.label_outer()
+
+
 def add_colorbar(drawn: ScalarMappable, axes: list[Axes], field: xr.DataArray) -> None:
     bar = axes[0].figure.colorbar(drawn, ax=axes, pad=0.02, aspect=30)
     text = label(field)
     bar.set_label(text if len(text) < 40 else label(field, str(field.name)))
 
 
-def section(field: xr.DataArray, keep: int = 2) -> tuple[xr.DataArray, str]:
-    """`field` cut through the middle until `keep` dimensions are left, and where it was cut."""
-    field, cuts = field.squeeze(), []
-    while field.ndim > keep:
-        dim = min(field.dims, key=lambda dim: (not _is(field, dim, "vertical"), field.sizes[dim]))
-        middle = field.sizes[dim] // 2
-        cuts.append(position_text(field[dim][middle]))
-        field = field.isel({dim: middle})
-    return field, ", ".join(cuts)
+def section(field: xr.DataArray, keep: int) -> tuple[dict[Hashable, int], str]:
+    """Where to cut `field` so that `keep` dimensions are left, as indices and in words.
+
+    Each cut is the one nearest to the middle among those that are not mostly masked.
+    """
+    cuts: dict[Hashable, int] = {dim: 0 for dim in field.dims if field.sizes[dim] == 1}
+    field, words = field.isel(cuts), []
+    order = sorted(
+        field.dims,
+        key=lambda d: (not _is(field, d, "vertical"), _is(field, d, "longitude"), field.sizes[d]),
+    )
+    for dim in order[: max(field.ndim - keep, 0)]:
+        filled = field.notnull().sum(set(field.dims) - {dim}).values
+        usable = np.flatnonzero(filled >= filled.max() / 2)
+        cuts[dim] = int(usable[np.abs(usable - field.sizes[dim] // 2).argmin()])
+        words.append(position_text(field[dim][cuts[dim]]))
+        field = field.isel({dim: cuts[dim]})
+    return cuts, ", ".join(words)
 
 
 def position_text(point: xr.DataArray) -> str:
-    """A scalar coordinate as "name = value"."""
+    """A scalar coordinate as "name = value", or as a date."""
     value = point.values
-    return f"{point.name} = {value:.4g}" if value.dtype.kind in "iuf" else f"{point.name} = {value}"
+    if calendars.is_dates(value):
+        return calendars.label_text(value[()])
+    return f"{point.name} = {value:.6g}" if value.dtype.kind in "iuf" else f"{point.name} = {value}"
 
 
 def place(ax: Axes, side: str, coordinate: xr.DataArray) -> np.ndarray:

@@ -1,0 +1,152 @@
+"""Figures of the clusters."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import FancyArrowPatch
+from matplotlib.ticker import MaxNLocator
+
+from rbfrom.field.record import evenly
+from rbfrom.model import basis
+from rbfrom.model.records import training_record
+from rbfrom.model.schema import CRITERIA
+from rbfrom.partition import clusters as rule
+from rbfrom.plot import canvas
+from rbfrom.plot.canvas import Figures, Panels, colour, one_axes, panels, with_units
+from rbfrom.plot.fields import draw_gallery
+from rbfrom.plot.plane import MOST_POINTS, on_plane
+from rbfrom.plot.reduction import combination, patterns_of
+
+_SOURCE = "cluster() or fit()"
+_RAREST_EXIT = 0.1  # of a cluster's exits: with all of them the graph is a tangle
+_BADGE = 260  # area in square points
+
+
+class PartitionFigures(Figures):
+    def choice_of_k(self, *, ax: Panels = None) -> Figure:
+        """The criteria behind the number of clusters K, in three panels.
+
+        The elbow of the BIC sets the shaded range. The rule takes the first K in it whose
+        neighbouring clusters differ in shape and in speed by more than the dotted thresholds.
+        """
+        model = self._model_holding("choice_of_k", list(CRITERIA), 'cluster(n_clusters="auto")')
+        figure, (gain, shape, speed) = panels(ax, 3, size=(3.6, 3.0))
+        criteria = rule.Criteria(**{name: model[name].values for name in ("n_clusters", *CRITERIA)})
+        k, first = criteria.n_clusters[1:], rule.elbow(criteria)
+        gain.plot(k, -np.diff(criteria.bic), ".-", color=canvas.BLACK)
+        gain.set_ylabel("gain in BIC from one more cluster")
+        tests = [
+            (shape, criteria.subspace_angle, rule.ANGLE_THRESHOLD, "sine of the angle"),
+            (shape, criteria.participation_gap, rule.PARTICIPATION_THRESHOLD, "participation"),
+            (speed, criteria.speed_gap, rule.SPEED_THRESHOLD, None),
+        ]
+        for index, (each, values, threshold, name) in enumerate(tests):
+            each.plot(k, values[1:], ".-", color=colour(index), label=name)
+            each.axhline(threshold, color=colour(index), linestyle=":")
+        shape.set_ylabel("gap in shape between neighbours")
+        speed.set_ylabel("gap in speed between neighbours")
+        shape.legend(frameon=False)
+        chosen = model.sizes["cluster"]
+        for each in (gain, shape, speed):
+            span = each.axvspan(first, 2 * first, color="0.92", zorder=0)
+            line = each.axvline(chosen, color=canvas.GREY, linestyle="--")
+            each.set_xlabel("number of clusters K")
+            each.xaxis.set_major_locator(MaxNLocator(integer=True, nbins=6))
+        gain.legend([span, line], ["range of the elbow", f"chosen: K = {chosen}"], frameon=False)
+        return figure
+
+    def clusters(self, modes: Sequence[int] | None = None, *, ax: Axes | None = None) -> Axes:
+        """The training snapshots in the plane of two `modes`, coloured by cluster.
+
+        Examples
+        --------
+        >>> clustered = rbfrom.systems.lorenz63(2000).rbfrom.cluster(3)
+        >>> clustered.rbfrom.plot.clusters((1, 3)).get_ylabel()
+        'coefficient 3'
+        """
+        model = self._model_holding("clusters", ["centroid"], _SOURCE)
+        ax, (values, labels) = one_axes(ax), _labelled_snapshots(model)
+        rows = evenly(np.arange(len(values)), MOST_POINTS)
+        points = on_plane(ax, values[rows], modes)
+        colours = [colour(index) for index in labels[rows]]
+        ax.scatter(*points, s=3, c=colours, linewidths=0, alpha=0.6, rasterized=True)
+        _badges(ax, on_plane(ax, _centroids(model), modes).T)
+        return ax
+
+    def transitions(self, *, ax: Axes | None = None) -> Axes:
+        """Each cluster at its mean energy and residence time, with arrows to where it leads.
+
+        An arrow's width is its share of the exits from that cluster. Those below a tenth are
+        left out.
+        """
+        model = self._model_holding("transitions", ["transition_probability"], _SOURCE)
+        ax, (values, labels) = one_axes(ax, (5.2, 4.0)), _labelled_snapshots(model)
+        count = model.sizes["cluster"]
+        energy = np.bincount(labels, np.sum(values**2, axis=1) / 2, count)
+        energy /= np.maximum(np.bincount(labels, minlength=count), 1)
+        nodes = np.column_stack([model["residence_time"].values, energy])
+        exits = model["transition_probability"].transpose("cluster", ...).values * ~np.eye(
+            count, dtype=bool
+        )
+        exits /= np.maximum(exits.sum(axis=1, keepdims=True), np.finfo(float).tiny)
+        for source, target in np.argwhere(exits >= _RAREST_EXIT):
+            arrow = FancyArrowPatch(
+                nodes[source],
+                nodes[target],
+                arrowstyle="-|>",
+                connectionstyle="arc3,rad=0.15",
+                mutation_scale=12,
+                shrinkA=9,
+                shrinkB=9,
+                linewidth=4 * exits[source, target],
+                color="0.45",
+            )
+            ax.add_artist(arrow)
+        _badges(ax, nodes)
+        ax.margins(0.12)
+        ax.set_xlabel(with_units("mean residence time", basis.clock(model).unit))
+        ax.set_ylabel("mean energy, ½ Σ a²")
+        return ax
+
+    def regimes(self, *, variable: str | None = None, ax: Panels = None) -> Figure:
+        """The mean anomaly of each cluster, with its frequency and its mean length of stay.
+
+        These composites are the weather regimes of a climate record.
+
+        Parameters
+        ----------
+        variable
+            Which of the model's variables; the first by default.
+        ax
+            One axes for each cluster.
+        """
+        model = self._model_holding("regimes", ["centroid", "residence_time"], _SOURCE)
+        patterns, (values, labels) = patterns_of(model, variable), _labelled_snapshots(model)
+        unit = basis.clock(model).unit
+        composites = {}
+        for index, stay in enumerate(model["residence_time"].values):
+            own = labels == index
+            title = f"{index}: {own.mean():.0%}, stays {stay:.3g} {'' if unit == '1' else unit}"
+            anomaly = own @ (values - values.mean(axis=0)) / max(own.sum(), 1)
+            composites[title.strip()] = combination(patterns, anomaly)
+        return draw_gallery(composites, ax)
+
+
+def _centroids(model: xr.Dataset) -> np.ndarray:
+    return model["centroid"].transpose("cluster", "mode").values
+
+
+def _labelled_snapshots(model: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
+    record = training_record(model)
+    return record.values, rule.assign(record.values, _centroids(model), record.metric)
+
+
+def _badges(ax: Axes, points: np.ndarray) -> None:
+    """Numbered discs, which tell the clusters apart where the colours repeat."""
+    rims = [colour(index) for index in range(len(points))]
+    ax.scatter(*points.T, s=_BADGE, c="white", edgecolors=rims, linewidths=2, zorder=3)
+    for index, (x, y) in enumerate(points):
+        ax.text(x, y, str(index), ha="center", va="center_baseline", zorder=4)
