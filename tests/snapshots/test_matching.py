@@ -25,7 +25,6 @@ SAME = {
     "time reversed": lambda d: d.isel(time=slice(None, None, -1)),
     "cftime": lambda d: d.convert_calendar("standard", use_cftime=True),
     "size-1 level": lambda d: d.expand_dims(level=[500]),
-    "stacked": lambda d: d.stack(cell=("lat", "lon")),
     "unnamed array": lambda d: d["t"].rename(None),
     "lazy": lambda d: d.chunk(lat=1),
 }
@@ -33,6 +32,7 @@ OTHER = {
     "values of lat": lambda d: d.assign_coords(lat=d["lat"] + 2),
     "values of lon": lambda d: d.isel(lon=slice(1, None)),
     "must have the dimension 'lat'": lambda d: d.mean("lat"),
+    "but has 'time', 'cell'": lambda d: d.stack(cell=("lat", "lon")),
     "is in 'degC'": lambda d: in_unit(d, "degC"),
     "needs 't'": lambda d: d.rename(t="u"),
     "missing at 3 of the model's 15 cells": lambda d: d.where(d["lat"] > -30),
@@ -80,6 +80,7 @@ def test_another_curvilinear_grid_of_the_same_shape_is_refused(data):
     for other in (
         curved.isel(j=slice(None, None, -1)),
         curved.isel(j=[3, 2, 1, 0]).rename(lat="nav_lat"),
+        curved.isel(j=[3, 2, 1, 0]).reset_coords(),
     ):
         with pytest.raises(RbfromError, match="other values of lat"):
             project(pod(curved), other)

@@ -51,8 +51,7 @@ class AnomalyMatrix:
         active = self.active[as_slice(columns)]
         if not active.all():
             values, columns = values.compress(active, axis=1), columns[active]
-        block = values.astype(self.precision, copy=False)  # a tile is ours to overwrite
-        block -= self.mean[as_slice(columns)].astype(self.precision, copy=False)
+        block = values - self.mean[as_slice(columns)].astype(self.precision, copy=False)
         if self.amplitudes.size:
             block -= self.regressors[rows] @ self.amplitudes[:, as_slice(columns)]
         return as_slice(column_of[columns]), block

@@ -1,6 +1,6 @@
 """The proper orthogonal decomposition of an anomaly matrix, and its stand-in for small states."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.linalg
@@ -53,8 +53,9 @@ def decompose(
 
     # One more product with A undoes the squaring, and reaches the cells of zero weight.
     if subspace.of_cells:
-        left, patterns = matrix.there_and_back(weight[:, None] * subspace.vectors)
-        triangle = np.linalg.qr(left, mode="r")
+        rough = replace(matrix, precision=subspace.precision)
+        left, patterns = rough.there_and_back(weight[:, None] * subspace.vectors)
+        triangle = np.linalg.qr(left.astype(np.float64, copy=False), mode="r")
         patterns = scipy.linalg.solve_triangular(triangle, patterns.T, trans="T").T
     else:
         patterns = matrix.transposed_times(subspace.vectors)

@@ -2,7 +2,9 @@
 
 import numpy as np
 
-_CUSTOMARY = np.array([99.0, 99.9, 99.99, 999.0, 999.9, 9999.0, 32767.0, 65535.0, 99999.0])
+_CUSTOMARY = np.array(
+    [99, 99.9, 99.99, 999, 999.9, 9999, 99999, 999999, 9.99e8, 2**15, 2**16, 2**31]
+)
 _HUGE = 1e19
 _GAP = 3.0  # in ranges of all the other values
 

@@ -25,11 +25,13 @@ class Subspace:
     """Eigenvectors of BᵀB (p, k) if `of_cells`, or else of BBᵀ (n, k), for B = A · weight.
 
     `shares` are the eigenvalues that are known, at least k, as shares of the energy.
+    `precision` is that of the products with A which suffices to resolve them.
     """
 
     vectors: np.ndarray
     shares: np.ndarray
     of_cells: bool
+    precision: type[np.floating] = np.float64
 
 
 def leading_subspace(
@@ -37,7 +39,7 @@ def leading_subspace(
 ) -> Subspace:
     """As many directions as `rule` wants, but none with a share of `energy` below `floor`."""
     n, p = matrix.shape
-    # The iteration only steers, so data in single precision need no more than their own.
+    # Data in single precision need no more than their own, unless very weak modes are wanted.
     single = matrix.source.single and 1e-20 < energy < 1e20
     width = (rule.n_modes or _FIRST_GUESS) + _OVERSAMPLING
     while True:
@@ -61,7 +63,8 @@ def leading_subspace(
         elif not single:
             return found
         elif (resolved := np.sum(found.shares > _SINGLE_RANGE * found.shares[0])) >= needed:
-            return Subspace(found.vectors[:, :resolved], found.shares[:resolved], found.of_cells)
+            vectors, shares = found.vectors[:, :resolved], found.shares[:resolved]
+            return Subspace(vectors, shares, found.of_cells, np.float32)
         else:
             single = False
 

@@ -11,7 +11,10 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Tile:
-    """`values` (rows, columns) of one variable, at ascending indices of the whole matrix."""
+    """`values` (rows, columns) of one variable, at ascending indices of the whole matrix.
+
+    They may be a view of the user's data, so they are never written to.
+    """
 
     variable: int
     rows: np.ndarray

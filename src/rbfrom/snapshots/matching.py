@@ -29,8 +29,13 @@ def match_record(
             f"The model needs {listing(absent)}, but the snapshots hold {listing(data.data_vars)}. "
             "Add what is lacking, or rename it."
         )
-    dated = [name for name, v in data.data_vars.items() if v.ndim < 2 and holds_dates(v.variable)]
-    data = data.set_coords(dated)[names]
+    labels = [
+        name
+        for name, v in roles.variables_of(data).items()
+        if name not in names
+        and ((v.ndim < 2 and holds_dates(v)) or any(name in t.coords for t in templates.values()))
+    ]
+    data = data.set_coords(labels)[names]
     space = {str(dim): t for t in templates.values() for dim in t.dims}
     data = data.rename(_synonyms(data, space))
     for name, template in templates.items():
@@ -173,16 +178,20 @@ def _label_positions(wanted: np.ndarray, given: np.ndarray, circular: bool) -> n
 def _require_same_places(name: str, field: xr.DataArray, template: xr.DataArray) -> None:
     """Compare the coordinates that index nothing: a curvilinear grid, stations, a level."""
     for key, known in template.coords.items():
-        place = any(_plays(template, str(key), role) for role in _PLACES)
-        if key in template.dims or key not in field.coords or not (known.ndim or place):
+        places = [role for role in _PLACES if _plays(template, str(key), role)]
+        namesakes = [key] if key in field.coords else []
+        namesakes += [
+            other
+            for other in field.coords
+            if other not in template.coords and any(_plays(field, str(other), r) for r in places)
+        ]
+        if key in template.dims or not namesakes or not (known.ndim or places):
             continue
-        given = field.coords[key].variable
+        given = field.coords[namesakes[0]].variable
         if known.ndim == 0 and given.size == 1:
             given = given.squeeze()
         if set(given.dims) != set(known.dims) or not _same_labels(
-            given.transpose(*known.dims).values,
-            known.values,
-            _plays(template, str(key), "longitude"),
+            given.transpose(*known.dims).values, known.values, "longitude" in places
         ):
             raise RbfromError(f"{name} lies at other values of {key} than in the model. {_REGRID}")
 

@@ -131,17 +131,18 @@ def _read(
             height = max(_TILE_VALUES // width, min(_TILE_ROWS, _LARGEST_TILE_VALUES // width), 1)
             for start in range(0, rows.size, height):
                 part = slice(start, start + height)
+                last = part.stop >= rows.size  # a view of it would keep the whole window alive
                 yield [
-                    Tile(index, rows[part], columns, _floating(values[part]))
+                    Tile(index, rows[part], columns, _floating(values[part], copy=last))
                     for index, columns, values in pieces
                 ]
             del piece, pieces  # or two windows are held while the next is read
             bar.update()
 
 
-def _floating(values: np.ndarray) -> np.ndarray:
-    """A copy, so that a tile does not keep its whole window alive."""
-    return np.array(values, np.float32 if _is_single(values.dtype) else np.float64, order="C")
+def _floating(values: np.ndarray, copy: bool) -> np.ndarray:
+    dtype = np.float32 if _is_single(values.dtype) else np.float64
+    return np.array(values, dtype, order="C", copy=copy or None)
 
 
 def _is_single(dtype: np.dtype) -> bool:
