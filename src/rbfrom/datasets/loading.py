@@ -13,7 +13,7 @@ from rbfrom._version import __version__
 from rbfrom.datasets.catalogue import RECORDS, StoredRecord
 from rbfrom.datasets.fetching import cache_folder, fetch
 from rbfrom.datasets.packing import read_packed, write_packed
-from rbfrom.errors import warn
+from rbfrom.errors import RbfromError, warn
 from rbfrom.limits import one_of
 
 _SOLVED = "rbfrom's solver, run on this machine"
@@ -39,7 +39,7 @@ def load(name: str) -> xr.Dataset:
 
     Examples
     --------
-    >>> ks = load("ks")
+    >>> ks = rbfrom.datasets.load("ks")
     >>> train = ks.isel(time=slice(ks.attrs["training_snapshots"]))
     >>> train["u"].shape
     (60000, 128)
@@ -69,7 +69,7 @@ def _states(name: str, record: StoredRecord) -> tuple[np.ndarray, str]:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         write_packed(path, states)
-    except OSError as error:
+    except (OSError, RbfromError) as error:
         warn(f"Could not cache {name} ({error}). Set RBFROM_CACHE_DIR to a writable folder.")
         return states, source
     return read_packed(path), source  # the very values that later calls will get

@@ -5,11 +5,11 @@ take few bits. Differences in time, which are exact on integers, then remove wha
 snapshots predict.
 """
 
-import os
-import uuid
 from pathlib import Path
 
 import numpy as np
+
+from rbfrom.writing import replacing
 
 _RELATIVE_ERROR = 3e-8  # RMS, which is what rounding to float32 gives
 _HIGHEST_DIFFERENCE = 8
@@ -33,13 +33,8 @@ def write_packed(path: Path, states: np.ndarray) -> None:
     # With the sign in the lowest bit, the high bytes of small numbers are all zero.
     folded = (counts << 1) ^ (counts >> 63)
     planes = np.moveaxis(folded[..., None].view("u1"), -1, 0).copy()
-    partial = path.with_name(f"{path.name}.{uuid.uuid4().hex}.part")
-    try:
-        with partial.open("wb") as file:
-            np.savez_compressed(file, axes=axes, step=step, orders=orders, planes=planes)
-        os.replace(partial, path)
-    finally:
-        partial.unlink(missing_ok=True)
+    with replacing(path) as partial, partial.open("wb") as file:
+        np.savez_compressed(file, axes=axes, step=step, orders=orders, planes=planes)
 
 
 def read_packed(path: Path) -> np.ndarray:

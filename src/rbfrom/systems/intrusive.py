@@ -80,9 +80,9 @@ def galerkin(
     values = len(system.variables) * math.prod(system.sizes.values())
     dt = checked_sampling(steps + 1, _time_step(snapshots), 0, values).dt
     initial = snapshots if initial is None else initial
-    start = system.start(initial)
+    training, start = system.states(snapshots), system.start(initial)
 
-    subspaces = local_subspaces(system.states(snapshots), n_modes, n_clusters, seed)
+    subspaces = local_subspaces(training, n_modes, n_clusters, seed)
     model = LocalGalerkin(system.equations, subspaces, dt, system.parameters["max_step"])
     remedy = "Truncated equations can be unstable: use more modes or clusters, or fewer steps."
     states = march(model.advance, model.represented(start), steps + 1, remedy=remedy)
