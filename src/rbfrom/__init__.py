@@ -3,6 +3,7 @@
 import importlib
 from types import ModuleType
 
+from rbfrom import accessor  # noqa: F401  (registers .rbfrom)
 from rbfrom._version import __version__
 from rbfrom.errors import RbfromError, RbfromWarning, RolloutError
 

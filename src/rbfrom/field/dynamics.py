@@ -2,7 +2,7 @@
 
 The *entries* are the present coefficients, those of each remembered step (latest first), the
 forcing, and the cosine and sine of each annual harmonic. The *state* is the first two groups.
-Kernels see the state and the forcing. A term is a product of up to three standardised entries.
+Kernels see the state and the forcing. A term is a product of standardised entries.
 """
 
 from dataclasses import dataclass
@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 NO_FACTOR = -1
+FEWEST_FACTORS = 3  # the compiled loop reads this many of each term without asking
 
 
 @dataclass(frozen=True)
@@ -89,7 +90,7 @@ class Library:
     offset: np.ndarray  # (entries.size,)
     scale: np.ndarray  # (entries.size,)
     kernels: Kernels
-    terms: np.ndarray  # (n_terms, 3) indices of entries, or NO_FACTOR
+    terms: np.ndarray  # (n_terms, 3 or more) indices of entries, or NO_FACTOR
 
     def __len__(self) -> int:
         return len(self.kernels) + len(self.terms)
@@ -123,6 +124,10 @@ class Guard:
     radius: float
     limit: float
     patience: int
+
+    @classmethod
+    def off(cls, n_state: int) -> "Guard":
+        return cls(np.zeros((1, n_state)), np.inf, np.inf, 0)
 
 
 @dataclass(frozen=True)

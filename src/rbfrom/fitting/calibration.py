@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rbfrom.field.dynamics import NO_FACTOR, Corrector, Dynamics, Guard
+from rbfrom.field.dynamics import NO_FACTOR, Corrector, Drive, Dynamics, Guard
 from rbfrom.field.record import Record, evenly
 from rbfrom.fitting.problem import Problem
 from rbfrom.integration.evaluation import Field
@@ -93,8 +93,6 @@ def returns_by_itself(dynamics: Dynamics, n_steps: int) -> bool:
 
 def growth_per_step(dynamics: Dynamics) -> float:
     """The spectral radius of a linear map, at the worst time of the year if it has seasons."""
-    from rbfrom.field.dynamics import Drive
-
     entries, r = dynamics.entries, dynamics.entries.n_modes
     phase = np.arange(12 if entries.harmonics else 1) / 12
     points = np.tile(dynamics.library.offset, (len(phase), 1))

@@ -140,7 +140,7 @@ class Problem:
     def _dynamics(self, weights: np.ndarray, recipe: Recipe) -> Dynamics:
         record, rows = self.record, evenly(self.rows, 5000)
         speed = np.sqrt(np.mean(np.sum((self.targets(rows) / record.deviation) ** 2, axis=1)))
-        off = Guard(record.states(rows[:1], recipe.memory), np.inf, np.inf, 0)
+        off = Guard.off(self.library.entries.n_state)
         weights = np.ascontiguousarray(weights)
         dynamics = Dynamics(self.library, weights, recipe.form, record.step, off, speed or 1.0)
         if recipe.form == "map":

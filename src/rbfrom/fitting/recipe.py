@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-TRENDS = ("none", "linear", "quadratic", "cubic")
+TRENDS = ("none", "linear", "quadratic", "cubic")  # by degree
 FORMS = ("flow", "map")
 SHAPES = ("anisotropic", "widened", "isotropic")
 
@@ -14,7 +14,7 @@ class Recipe:
     n_centres: int = 0
     width: float = 2.0
     shape: str = "widened"
-    trend: str = "linear"
+    degree: int = 1  # of the polynomial trend; 0: none, not even a constant
     form: str = "map"
     memory: int = 0
     seasonal: int = 0  # annual harmonics
@@ -26,6 +26,10 @@ class Recipe:
     seasonal_ridge: float = 0.1
     # For noisy records: penalties pull towards damped persistence, and weak modes pay more.
     cautious: bool = False
+
+    @property
+    def trend(self) -> str:
+        return TRENDS[self.degree] if self.degree < len(TRENDS) else f"degree {self.degree}"
 
     def structure(self) -> "Recipe":
         """What fixes the regression matrix: recipes that share it share a factorisation."""

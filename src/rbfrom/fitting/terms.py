@@ -5,8 +5,8 @@ from itertools import combinations_with_replacement, product
 
 import numpy as np
 
-from rbfrom.field.dynamics import NO_FACTOR, Entries, Library
-from rbfrom.fitting.recipe import TRENDS, Recipe
+from rbfrom.field.dynamics import FEWEST_FACTORS, NO_FACTOR, Entries, Library
+from rbfrom.fitting.recipe import Recipe
 
 _FEW_ENTRIES = 8  # up to here products may mix the present with the past
 _LEADING_MODES = 20  # the only ones with a past or a season in a cautious recipe
@@ -24,7 +24,7 @@ def _groups(entries: Entries, recipe: Recipe) -> list[list[int]]:
 
 
 def _degrees(entries: Entries, recipe: Recipe) -> list[tuple[list[int], int]]:
-    degree = TRENDS.index(recipe.trend)
+    degree = recipe.degree
     return [
         (group, min(degree, 1) if recipe.cautious and lag else degree)
         for lag, group in enumerate(_groups(entries, recipe))
@@ -40,17 +40,18 @@ def _seasonal_terms(entries: Entries, recipe: Recipe) -> list[tuple[int, ...]]:
 def count_terms(entries: Entries, recipe: Recipe) -> int:
     """How many terms `list_terms` gives, without listing them."""
     products = sum(math.comb(len(group) + d, d) - 1 for group, d in _degrees(entries, recipe))
-    return (recipe.trend != "none") + products + len(_seasonal_terms(entries, recipe))
+    return bool(recipe.degree) + products + len(_seasonal_terms(entries, recipe))
 
 
 def list_terms(entries: Entries, recipe: Recipe) -> np.ndarray:
-    terms: list[tuple[int, ...]] = [] if recipe.trend == "none" else [()]
+    terms: list[tuple[int, ...]] = [()] if recipe.degree else []
     for group, degree in _degrees(entries, recipe):
         for order in range(1, degree + 1):
             terms += combinations_with_replacement(group, order)
     terms += _seasonal_terms(entries, recipe)
-    filled = [(*term, *[NO_FACTOR] * (3 - len(term))) for term in terms]
-    return np.array(filled, dtype=np.int32).reshape(-1, 3)
+    width = max(FEWEST_FACTORS, recipe.degree)
+    filled = [(*term, *[NO_FACTOR] * (width - len(term))) for term in terms]
+    return np.array(filled, dtype=np.int32).reshape(-1, width)
 
 
 def penalties(library: Library, recipe: Recipe, metric: np.ndarray) -> np.ndarray:

@@ -33,7 +33,7 @@ class Features(NamedTuple):
     whitening: np.ndarray  # (n_clusters, tiles)
     centres: np.ndarray  # (kernel chunks, tiles)
     weights: np.ndarray  # (n_chunks, quads)
-    factors: np.ndarray  # (n_terms, 3): indices into [1, standardised entries]
+    factors: np.ndarray  # (n_terms, 3 or more): indices into [1, standardised entries]
     offset: np.ndarray
     inverse_scale: np.ndarray
     n_centres: int
@@ -128,17 +128,30 @@ def _standardise(f: Features, s: Scratch, x: np.ndarray, tangent: bool) -> None:
 
 
 @hot_loop
+def _differentiate_factors(
+    factors: np.ndarray, u: np.ndarray, v: np.ndarray, out: np.ndarray
+) -> None:
+    """The derivative of each product of `u`, in the direction `v`."""
+    for term in range(len(factors)):
+        value, change = 1.0, 0.0
+        for place in range(factors.shape[1]):
+            i = factors[term, place]
+            value, change = value * u[i], change * u[i] + value * v[i]
+        out[term] = change
+
+
+@hot_loop
 def _multiply_factors(factors: np.ndarray, s: Scratch, n_rows: int, tangent: bool) -> None:
     for row in range(n_rows):
         v, out = s.standard[row], s.values[row]
         if tangent and row > 0:
-            u = s.standard[0]
-            for term in range(len(factors)):
-                i, j, k = factors[term, 0], factors[term, 1], factors[term, 2]
-                out[term] = (v[i] * u[j] + u[i] * v[j]) * u[k] + u[i] * u[j] * v[k]
+            _differentiate_factors(factors, s.standard[0], v, out)
         else:
             for term in range(len(factors)):
                 out[term] = v[factors[term, 0]] * v[factors[term, 1]] * v[factors[term, 2]]
+            for place in range(3, factors.shape[1]):
+                for term in range(len(factors)):
+                    out[term] *= v[factors[term, place]]
         for term in range(len(factors), len(factors) + QUARTER):
             out[term] = 0.0
 

@@ -12,7 +12,16 @@ import numpy as np
 import xarray as xr
 
 from rbfrom.errors import RbfromError
-from rbfrom.field.dynamics import NO_FACTOR, Corrector, Dynamics, Entries, Guard, Kernels, Library
+from rbfrom.field.dynamics import (
+    FEWEST_FACTORS,
+    NO_FACTOR,
+    Corrector,
+    Dynamics,
+    Entries,
+    Guard,
+    Kernels,
+    Library,
+)
 from rbfrom.fitting.recipe import FORMS
 from rbfrom.model import basis
 from rbfrom.model.basis_layout import damaged
@@ -148,7 +157,8 @@ def _library(model: xr.Dataset, entries: Entries) -> Library:
         raise damaged("kernel_cluster must go through the shapes in order")
     if n + n_terms == 0:
         raise damaged("it has neither kernels nor terms")
-    terms = _indices(model, "term_entry", range(NO_FACTOR, entries.size), n_terms, 3)
+    width = max(FEWEST_FACTORS, model.sizes.get("factor", 0))
+    terms = _indices(model, "term_entry", range(NO_FACTOR, entries.size), n_terms, width)
     return Library(entries, offset, _positive(model, "entry_scale", entries.size), kernels, terms)
 
 

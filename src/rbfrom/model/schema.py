@@ -43,7 +43,10 @@ DYNAMICS = {
     "guard_radius": ((), "distance from the anchors beyond which a state is away"),
     "guard_limit": ((), "distance from the anchors beyond which the guard acts at once"),
     "guard_patience": ((), "steps away after which the guard acts"),
-    "noise_factor": (("noise_season", "mode", "noise_source"), "square root of the noise covariance"),
+    "noise_factor": (
+        ("noise_season", "mode", "noise_source"),
+        "square root of the noise covariance",
+    ),
 }
 TUNING = {
     "press": (("ridge",), "leave-one-out error as a share of the variance of the velocity"),

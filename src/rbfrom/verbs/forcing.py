@@ -82,7 +82,9 @@ def aligned(
 ) -> np.ndarray:
     """(*times.shape, len(inputs))."""
     run = np.broadcast_to(0 if run is None else run, times.shape)
-    columns = [_column(model, name, array, times.ravel(), run.ravel()) for name, array in inputs.items()]
+    columns = [
+        _column(model, name, array, times.ravel(), run.ravel()) for name, array in inputs.items()
+    ]
     return np.stack(columns, axis=-1).reshape(*times.shape, len(inputs))
 
 
@@ -94,15 +96,15 @@ def _column(
     time_dim, time_label = _time_axis(model, array)
     array = array.squeeze([d for d in array.dims if d != time_dim and array.sizes[d] == 1])
     others = [dim for dim in array.dims if dim != time_dim]
-    n_runs = int(run.max()) + 1
-    if others and not (len(others) == 1 and array.sizes[others[0]] == n_runs):
+    n_runs = array.sizes[others[0]] if others else 1
+    if others and not (len(others) == 1 and n_runs == int(run.max()) + 1):
         raise RbfromError(
             f"The forcing {name} has the dimensions {listing(array.dims)}. It may have only time, "
             "with a coordinate, and one value for each run. Give each input as a variable of its "
             "own, for example with .to_dataset(dim), or reduce it to an index."
         )
     values = np.asarray(array.transpose(*others, ...).values, float)
-    values = values.reshape(n_runs if others else 1, -1)
+    values = values.reshape(n_runs, -1)
     run = run if others else np.zeros_like(run)
     if time_label is None:
         column = values[run, 0]

@@ -91,18 +91,30 @@ def reconstruct(
     A `perturbation` has none of them, and no mean. With `input_time_name`, a dimension
     `time` takes the name that it had in the input.
     """
-    labelled = _labelled(model, coefficients)
+    labelled = labelled_coefficients(model, coefficients)
     result = labelled.coords.to_dataset().drop_dims("mode", errors="ignore")
     fields = _add_fields(model, result, labelled, perturbation, input_time_name)
     return stamp(fields, model, "reconstruct", {"perturbation": perturbation})
 
 
-def with_fields(model: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
+def with_fields(
+    model: xr.Dataset, result: xr.Dataset, *, keep_coefficients: bool = True
+) -> xr.Dataset:
     """`result` with the fields of its `coefficients`, and with the input's name for time.
 
     Where the input uses one of its names, that of `result` gets the prefix ``rbfrom_``.
     """
-    return _add_fields(model, result, result["coefficients"], False, True)
+    kept = result if keep_coefficients else result.drop_dims("mode")
+    return _add_fields(model, kept, result["coefficients"], False, True)
+
+
+def times_on_clock(
+    model: xr.Dataset, name: str, time: xr.Variable
+) -> tuple[np.ndarray, np.ndarray]:
+    """Which of the flattened stamps are known, and those as labels of the model's clock."""
+    stamps = decode_time(name, time)
+    record = SnapshotRecord(xr.Dataset(), [], name, None, stamps.labels, name, stamps.unit)
+    return stamps.known, _times(match_clock(record, basis.clock(model)))
 
 
 def _matched(model: xr.Dataset, snapshots: Labelled) -> SnapshotRecord:
@@ -167,7 +179,7 @@ def _coefficients(model: xr.Dataset, record: SnapshotRecord) -> np.ndarray:
     return coefficients.reshape(*record.shape, -1)
 
 
-def _labelled(model: xr.Dataset, coefficients: Any) -> xr.DataArray:
+def labelled_coefficients(model: xr.Dataset, coefficients: Any) -> xr.DataArray:
     """`coefficients` with one real value for each of the model's modes along `mode`."""
     count = model.sizes["mode"]
     if isinstance(coefficients, xr.Dataset):
@@ -211,13 +223,9 @@ def _regressors(model: xr.Dataset, coefficients: xr.DataArray) -> xr.Variable | 
     if name is None or not layout.cycles.size:
         return None
     time = coefficients.coords[name].variable
-    stamps = decode_time(str(name), time)
-    record = SnapshotRecord(
-        xr.Dataset(), [], str(name), None, stamps.labels, str(name), stamps.unit
-    )
+    known, times = times_on_clock(model, str(name), time)
     values = np.full((time.size, layout.cycles.size), np.nan)
-    times = _times(match_clock(record, layout.clock))
-    values[stamps.known] = cycle_regressors(layout.clock, layout.cycles, times)
+    values[known] = cycle_regressors(layout.clock, layout.cycles, times)
     return xr.Variable((*time.dims, "harmonic"), values.reshape(*time.shape, layout.cycles.size))
 
 

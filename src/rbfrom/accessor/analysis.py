@@ -1,0 +1,7 @@
+"""Stability and assimilation."""
+
+from rbfrom.accessor.base import Bound
+
+
+class Analysis(Bound):
+    pass

@@ -1,0 +1,7 @@
+"""The report page."""
+
+from rbfrom.accessor.base import Bound
+
+
+class Reporting(Bound):
+    pass

@@ -1,0 +1,197 @@
+"""From snapshots to a model: `pod`, `cluster` and `fit`."""
+
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any
+
+import xarray as xr
+
+from rbfrom.accessor.base import Bound
+
+
+class Stages(Bound):
+    def pod(
+        self,
+        variables: Hashable | Iterable[Hashable] | None = None,
+        *,
+        energy: float = 0.99,
+        n_modes: int | None = None,
+        weights: Any = "auto",
+        anomalies: bool | None = False,
+        detrend: bool = False,
+        missing: str = "raise",
+        time_dim: str | None = None,
+        member_dim: str | bool | None = None,
+    ) -> xr.Dataset:
+        """Reduce snapshots to the coefficients of their strongest modes (EOFs).
+
+        Parameters
+        ----------
+        variables : name or list of names, optional
+            The fields to model. By default, all that vary in time.
+        energy : float
+            Keep the fewest modes that hold this share of the variance.
+        n_modes : int, optional
+            Keep this many instead.
+        weights : "auto", None, DataArray or dict of DataArrays
+            Cell areas. "auto" takes them from cell measures, bounds or latitude.
+        anomalies : bool or None
+            Remove the annual cycle, and the daily one from sub-daily data. Results get them
+            back. None removes those that stand out, as `fit` does on raw snapshots.
+        detrend : bool
+            Remove a linear trend in the same way.
+        missing : "raise" or "drop"
+            What to do with cells that are missing in only some snapshots.
+        time_dim, member_dim : str, optional
+            Found from CF attributes and names unless given. Members pool as samples;
+            ``member_dim=False`` treats that dimension as space.
+
+        Returns
+        -------
+        Dataset
+            ``coefficients(time, mode)``, ``explained_variance_ratio(mode)``, and
+            ``<var>_modes`` and ``<var>_mean`` on each variable's grid.
+
+        Examples
+        --------
+        >>> reduced = rbfrom.systems.lorenz96(500).rbfrom.pod(n_modes=5)
+        >>> reduced["coefficients"].shape
+        (500, 5)
+        """
+        from rbfrom.verbs.pod import pod
+
+        return pod(
+            self._data,
+            variables,
+            energy=energy,
+            n_modes=n_modes,
+            weights=weights,
+            anomalies=anomalies,
+            detrend=detrend,
+            missing=missing,
+            time_dim=time_dim,
+            member_dim=member_dim,
+        )
+
+    def cluster(self, n_clusters: int | str = "auto", *, random_state: int = 0) -> xr.Dataset:
+        """Split the attractor into clusters, each of which gives its kernels their shape.
+
+        Parameters
+        ----------
+        n_clusters : int or "auto"
+            "auto" takes the elbow of the BIC, then asks that neighbouring clusters differ.
+            It gives 1 for a homogeneous attractor.
+        random_state : int
+            The seed of k-means++.
+
+        Returns
+        -------
+        Dataset
+            The modes, plus ``label(time)``, ``centroid``, ``transition_probability``,
+            ``residence_time`` and, with "auto", the criteria for each number of clusters.
+
+        Examples
+        --------
+        >>> clustered = rbfrom.systems.lorenz63(2000).rbfrom.cluster(2)
+        >>> clustered["centroid"].shape
+        (2, 3)
+        """
+        from rbfrom.verbs.cluster import cluster
+
+        return cluster(self._data, n_clusters, random_state=random_state)
+
+    def fit(
+        self,
+        *,
+        preset: str = "auto",
+        n_centres: int | None = None,
+        width: float | None = None,
+        ridge: float | Mapping[str, float] | None = None,
+        trend: str | int | None = None,
+        form: str | None = None,
+        memory: int | None = None,
+        seasonal: bool | int | None = None,
+        noise: bool | None = None,
+        forcing: Any = None,
+        kernel_shape: str | None = None,
+        substeps: int | None = None,
+        smoothing: int | None = None,
+        effort: float = 1.0,
+        random_state: int = 0,
+    ) -> xr.Dataset:
+        """Learn the dynamics. The preset chooses each setting that is left out.
+
+        Where `pod` or `cluster` was not called, the preset also chooses the number of modes or
+        of clusters.
+
+        Parameters
+        ----------
+        preset : "auto", "paper" or "lim"
+            Tuned by held-out rollouts; the published recipe; or a linear inverse model.
+        n_centres : int
+            The number of Gaussian kernels, which may be 0.
+        width : float
+            Their width, in local standard deviations (the paper's α_t).
+        ridge : float or dict
+            The penalty on unit columns: of the kernels or, without any, of the trend. A dict
+            sets it by block, with the keys "kernels", "trend", "memory" and "seasonal".
+        trend : "none", "linear", "quadratic", "cubic" or int
+            The polynomial beside the kernels, by name or by degree.
+        form : "flow" or "map"
+            A vector field that RK4 integrates, or one step at a time.
+        memory : int
+            How many past steps the model sees. Memory needs a map.
+        seasonal : bool or int
+            Let dynamics and noise follow the time of year, with this many harmonics.
+        noise : bool
+            Fit the noise that ensembles use, from held-out residuals. On by default, except
+            with "paper", and with "auto" at ``effort=0``.
+        forcing : DataArray, Dataset, or names of variables among the snapshots
+            External inputs, aligned by time.
+        kernel_shape : "anisotropic", "widened" or "isotropic"
+            The paper's widths; those with `width` applied across the attractor too; or spheres.
+        substeps : int
+            RK4 steps between two snapshots.
+        smoothing : int
+            Neighbours on each side in a Savitzky–Golay filter against measurement noise.
+        effort : float
+            Scales the work that "auto" may spend. With 0 there is no search and no verdict.
+        random_state : int
+            The seed. The same seed gives the same model.
+
+        Returns
+        -------
+        Dataset
+            The model, ready for ``to_netcdf``. Its attribute ``rbfrom_verdict`` says how far to
+            trust it.
+
+        Warns
+        -----
+        RbfromWarning
+            If it forecasts held-out data no better than persistence and climatology do.
+
+        Examples
+        --------
+        >>> model = rbfrom.systems.lorenz63(2000).rbfrom.fit(trend="quadratic", n_centres=0)
+        >>> model.attrs["rbfrom_useful_lead"] > 100
+        True
+        """
+        from rbfrom.verbs.fit import fit
+
+        return fit(
+            self._data,
+            preset=preset,
+            n_centres=n_centres,
+            width=width,
+            ridge=ridge,
+            trend=trend,
+            form=form,
+            memory=memory,
+            seasonal=seasonal,
+            noise=noise,
+            forcing=forcing,
+            kernel_shape=kernel_shape,
+            substeps=substeps,
+            smoothing=smoothing,
+            effort=effort,
+            random_state=random_state,
+        )

@@ -1,0 +1,207 @@
+"""The search on a record whose future follows from its past: trend, then kernels, then memory."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rbfrom.field.derivatives import smoothing_for_noise
+from rbfrom.fitting.problem import TooShortError, count_features
+from rbfrom.fitting.recipe import FORMS, Recipe
+from rbfrom.fitting.ridge import GRAM_FLOOR
+from rbfrom.tuning import presets
+from rbfrom.tuning.presets import EXACT, FEW_MODES
+from rbfrom.tuning.request import Request
+from rbfrom.tuning.search import Candidate, Search
+from rbfrom.tuning.tracking import TrackingJudge, credit
+
+_RIDGES = (1e-27, EXACT, 1e-20, 1e-16, 1e-12, 1e-10, 1e-8, 1e-6, 1e-4, 1e-2)
+_GRAM_RIDGES = (GRAM_FLOOR, 1e-9, 1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2)
+_DEGREES = (1, 2, 3, 4, 5, 7, 9)
+_MODE_FACTORS = (0.5, 0.7, 1, 1.2, 1.45, 1.8, 2.1)
+_FEW_TERMS, _MOST_TERMS = 500, 2700
+
+
+def is_deterministic(judge: TrackingJudge, request: Request) -> bool:
+    """Whether quick models far outlast persistence, and either are nonlinear or nearly exact."""
+    record, r = judge.fold.record, request.usual_modes
+    smoothing = smoothing_for_noise(record.leading(r))
+    past = 4 if r <= FEW_MODES else 1
+    line = presets.linear_inverse(r)
+    curved = [replace(presets.kernels(r), n_centres=200, ridge=1e-9, smoothing=smoothing)]
+    if r <= FEW_MODES:
+        curved.append(replace(presets.kernels(r, past), n_centres=200, ridge=GRAM_FLOOR))
+    curved.append(replace(line, degree=2, smoothing=smoothing))
+    skills, first_error = [0.0, 0.0], np.inf
+    for kind, recipe in [(0, line), (0, replace(line, memory=past)), *((1, c) for c in curved)]:
+        if count_features(recipe, record) > min(_MOST_TERMS, len(record) // 2):
+            continue
+        try:
+            skills[kind] = max(skills[kind], judge.skill(judge.fit(recipe), recipe.smoothing))
+        except TooShortError:
+            continue
+        first_error = min(first_error, judge.first_error)
+    persistence = judge.starts.of_persistence(200)
+    if np.sqrt(np.median(persistence[:, 0])) > 30 * first_error:
+        return True
+    lasts = max(1.0, credit(persistence).sum(axis=1).mean())
+    return skills[1] >= max(2.5 * lasts, 1.3 * skills[0])
+
+
+def search_deterministic(search: Search) -> None:
+    request, record = search.request, search.record
+    r = request.usual_modes
+    thin = r <= FEW_MODES
+    seconds = 5.0 if thin else 45.0
+    smoothing = smoothing_for_noise(record.leading(r))
+    leaders = []
+    if not request.needs_kernels:
+        search.allow(1.5 * seconds)
+        leaders.append(_trend(search, Recipe(r, smoothing=smoothing)))
+    if request.fixed.get("n_centres") != 0:
+        search.allow((4 if request.needs_kernels else 2) * seconds)
+        leaders.append(_kernels(search, leaders[0] if leaders else None, smoothing))
+    if not search.tried:
+        return
+    search.allow(seconds)
+    if request.is_free("memory") and request.fixed.get("form") != "flow":
+        for leader in sorted(leaders, key=lambda candidate: -candidate.score):
+            _memory(search, leader, 2 * seconds)
+    search.allow(seconds / 2)
+    if request.years >= 2:
+        search.climb(search.best, "seasonal", (0, 1, 2))
+    if smoothing:
+        reaches = sorted({0, *(round(smoothing * f) for f in (0.7, 1, 1.4, 2))} - {1, 2, 3})
+        search.climb(search.best, "smoothing", reaches)
+
+
+def _mode_ladder(search: Search) -> list[int]:
+    counts = {round(search.request.usual_modes * factor) for factor in _MODE_FACTORS}
+    most = search.record.n_modes
+    return sorted(
+        {min(max(count, 1), most) for count in counts} | ({most} if most <= 16 else set())
+    )
+
+
+def _polynomial(search: Search, recipe: Recipe) -> Recipe | None:
+    """`recipe` with the least ridge that is cheap for its size, or None if it is too large."""
+    terms = count_features(search.request.conform(recipe, search.record), search.record)
+    most = _FEW_TERMS if recipe.degree > 2 else _MOST_TERMS
+    if terms > min(most * max(1, search.request.effort) ** 0.5, len(search.record) / 3):
+        return None
+    ridge = EXACT if terms <= 2 * _FEW_TERMS else GRAM_FLOOR
+    return replace(recipe, trend_ridge=ridge, memory_ridge=ridge)
+
+
+def _grown(search: Search, held: Candidate, setting: str, values: list[int]) -> Candidate:
+    """Raise a setting of a polynomial until that fails twice."""
+    misses = 0
+    for value in values:
+        recipe = _polynomial(search, replace(held.recipe, **{setting: value}))
+        if recipe is None or misses == 2:
+            break
+        found = search.attempt(recipe, held)
+        held, misses = (found, 0) if found.score > held.score else (held, misses + 1)
+    return held
+
+
+def _trend(search: Search, first: Recipe) -> Candidate:
+    best = search.attempt(_polynomial(search, first) or first)
+    more_modes = [count for count in _mode_ladder(search) if count > first.n_modes]
+    for form in FORMS:
+        quadratic = _polynomial(search, replace(first, form=form, degree=2))
+        if quadratic is not None:
+            held = _grown(search, search.attempt(quadratic), "n_modes", more_modes)
+            held = _grown(search, held, "degree", list(_DEGREES[2:]))
+            best = max(best, held, key=lambda candidate: candidate.score)
+    if best.recipe.degree == 1:
+        best = _grown(search, best, "n_modes", more_modes)
+    return search.climb(best, "trend_ridge", _ridges(best.recipe.trend_ridge), patience=2)
+
+
+def _ridges(start: float) -> tuple[float, ...]:
+    return _RIDGES if start < GRAM_FLOOR else _GRAM_RIDGES
+
+
+def _kernels(search: Search, trend: Candidate | None, smoothing: int) -> Candidate:
+    request = search.request
+    r = request.usual_modes
+    first = replace(presets.kernels(r, request.fixed.get("memory", 0)), smoothing=smoothing)
+    held = _tuned_ridge(search, search.attempt(first))
+    if trend is not None and trend.recipe.degree > 1 and r > FEW_MODES:
+        beside = replace(first, degree=2, form=trend.recipe.form, shape="isotropic")
+        if count_features(beside, search.record) < _MOST_TERMS:
+            found = _tuned_ridge(search, search.attempt(beside))
+            held = max(held, found, key=lambda candidate: candidate.score)
+    if trend is not None and held.skill < 0.4 * trend.skill and trend.distance < 0.1:
+        return held  # too far behind a sound trend to catch up
+    return _refined(search, held)
+
+
+def _tuned_ridge(search: Search, held: Candidate) -> Candidate:
+    thin = held.recipe.n_modes <= FEW_MODES
+    return search.climb(held, "ridge", _RIDGES if thin else _GRAM_RIDGES[::2], patience=1 + thin)
+
+
+def _reshaped(search: Search, held: Candidate, **changes: object) -> Candidate:
+    """Try other kernels, and let them have their own ridge before they are judged."""
+    found = search.attempt(replace(held.recipe, **changes), held)  # type: ignore[arg-type]
+    if found.recipe != held.recipe and found.score > 0.6 * held.score:
+        found = _tuned_ridge(search, found)
+    return found if found.score > held.score else held
+
+
+def _scaled(search: Search, held: Candidate, setting: str, factors: tuple[float, ...]) -> Candidate:
+    """Multiply a setting by the first of `factors` that helps, for as long as it does."""
+    thin = held.recipe.n_modes <= FEW_MODES
+    most = (1200 if thin else 3200) * max(1, search.request.effort) ** 0.5
+    for factor in factors:
+        start, before = held, None
+        while held is not before and search.request.is_free(setting):
+            before, value = held, getattr(held.recipe, setting) * factor
+            if setting == "n_centres" and not 20 <= value <= most:
+                break
+            value = int(value) if setting == "n_centres" else float(f"{value:.2g}")
+            held = _reshaped(search, held, **{setting: value})
+        if held is not start:
+            break
+    return held
+
+
+def _refined(search: Search, held: Candidate) -> Candidate:
+    held = _scaled(search, held, "width", (1.6, 1 / 1.6))
+    held = _reshaped(search, held, form="flow" if held.recipe.form == "map" else "map")
+    held = _scaled(search, held, "n_centres", (2, 0.5))
+    held = _scaled(search, held, "width", (1 / 1.3, 1.3))
+    other = "widened" if held.recipe.shape == "isotropic" else "isotropic"
+    held = _reshaped(search, held, shape=other)
+    held = _reshaped(search, held, degree=0 if held.recipe.degree == 1 else 1)
+    if held.recipe.shape != "isotropic":
+        held = search.climb(held, "n_clusters", (1, 3, 8))
+    return search.climb(held, "n_modes", _mode_ladder(search))
+
+
+def _memory(search: Search, leader: Candidate, seconds: float) -> None:
+    """A past can stand in for what the state leaves out."""
+    recipe = leader.recipe
+    if not np.isfinite(leader.score):
+        return
+    pasts = [2, 4, 8, 16] if recipe.n_modes <= 2 else [1, 2, 4]
+    if not recipe.n_centres:
+        first = _polynomial(search, replace(recipe, memory=pasts[0], degree=min(recipe.degree, 2)))
+        if first is None:
+            return
+        held = search.attempt(first, leader)
+        held = search.climb(held, "memory_ridge", _ridges(first.memory_ridge)[::2])
+        if held.score > 0.9 * leader.score:
+            held = search.climb(held, "memory", pasts)
+            _grown(search, held, "degree", list(_DEGREES[1:]))
+        return
+    first = replace(presets.kernels(recipe.n_modes, pasts[0]), degree=recipe.degree)
+    if count_features(first, search.record) > _MOST_TERMS:
+        return
+    held = _tuned_ridge(search, search.attempt(first, leader))
+    if held.score > 0.9 * leader.score:
+        search.allow(seconds)
+        for past in pasts[1:]:
+            held = _reshaped(search, held, memory=past)
+        _refined(search, held)

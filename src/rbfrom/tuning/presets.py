@@ -1,0 +1,61 @@
+"""The recipes that need no search, which are also where the searches begin."""
+
+import math
+
+from rbfrom.field.record import Record
+from rbfrom.fitting.recipe import Recipe
+from rbfrom.fitting.ridge import GRAM_FLOOR
+from rbfrom.tuning.request import FIRST_CENTRES, Request
+
+FEW_MODES = 8
+EXACT = 1e-24  # a ridge that only keeps rounding errors in check
+
+
+def paper(n_modes: int) -> Recipe:
+    """The published recipe. Its ridge is chosen later, by PRESS."""
+    thin = n_modes <= FEW_MODES
+    return Recipe(
+        n_modes,
+        n_centres=1000 if thin else 2800,
+        width=1.0 if thin else 2.0,
+        shape="anisotropic",
+        degree=0,
+        form="flow",
+        substeps=1,
+    )
+
+
+def linear_inverse(n_modes: int) -> Recipe:
+    return Recipe(n_modes, trend_ridge=GRAM_FLOOR, memory_ridge=GRAM_FLOOR, seasonal_ridge=1e-8)
+
+
+def kernels(n_modes: int, memory: int = 0) -> Recipe:
+    """Kernels and a linear trend. The distance between points grows as the root of the size."""
+    thin = n_modes <= FEW_MODES
+    return Recipe(
+        n_modes,
+        n_centres=FIRST_CENTRES if thin else 800,
+        width=round(1.2 * math.sqrt(n_modes * (1 + memory)), 1),
+        memory=memory,
+        ridge=1e-12 if thin else 1e-8,
+    )
+
+
+def cautious(n_modes: int) -> Recipe:
+    """A shrunken linear map, for a short and noisy record."""
+    return Recipe(
+        n_modes, ridge=1.0, trend_ridge=0.01, memory_ridge=0.1, seasonal_ridge=0.1, cautious=True
+    )
+
+
+def unsearched(request: Request, record: Record) -> Recipe:
+    r = request.usual_modes
+    if request.preset == "paper":
+        recipe = paper(r)
+    elif request.preset == "lim":
+        recipe = linear_inverse(r)
+    elif len(record) < 20 * r and not request.needs_kernels:
+        recipe = cautious(r)
+    else:
+        recipe = kernels(r, request.fixed.get("memory", 0))
+    return request.conform(recipe, record)

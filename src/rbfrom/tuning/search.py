@@ -1,0 +1,95 @@
+"""Try candidates within a budget of arithmetic, and keep the record of them.
+
+The budget counts multiplications and not seconds, so the choice is the same on every run.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
+
+import numpy as np
+from tqdm import tqdm
+
+from rbfrom.field.record import Record
+from rbfrom.fitting.problem import TooShortError, count_features
+from rbfrom.fitting.recipe import Recipe
+from rbfrom.fitting.ridge import GRAM_FLOOR
+from rbfrom.tuning.request import Request
+
+SECOND = 1e10  # multiplications: about what one core does
+
+
+@dataclass(frozen=True)
+class Candidate:
+    recipe: Recipe
+    score: float  # what is compared: the skill, less the penalties
+    skill: float
+    distance: float = np.nan  # of its long-run statistics, where a long run was worth making
+
+
+class Judge(Protocol):
+    spent: float
+
+    def assess(self, recipe: Recipe, to_beat: float) -> Candidate:
+        """May stop short, with an upper bound as the score, once that is below `to_beat`."""
+
+
+def fitting_cost(recipe: Recipe, record: Record, rows: int, factorised: bool) -> float:
+    n = count_features(recipe, record)
+    smallest = min(recipe.trend_ridge, recipe.ridge if recipe.n_centres else np.inf)
+    by_qr = 3.0 if smallest < GRAM_FLOOR else 1.0
+    factorising = min(rows, len(record)) * n * (by_qr * n / 4 + 100)
+    return SECOND / 100 + by_qr * n**3 / 5 + (0 if factorised else factorising)
+
+
+class Search:
+    def __init__(self, judge: Judge, request: Request, record: Record, bar: tqdm) -> None:
+        self.request, self.record = request, record
+        self.tried: dict[Recipe, Candidate] = {}
+        self._judge, self._bar, self._allowed = judge, bar, 0.0
+
+    @property
+    def best(self) -> Candidate:
+        return max(self.tried.values(), key=lambda candidate: candidate.score)
+
+    def allow(self, seconds: float) -> None:
+        """Open a stage, with about this much work at an effort of 1."""
+        self._allowed = self._judge.spent + seconds * SECOND * self.request.effort
+
+    def attempt(self, recipe: Recipe, rival: Candidate | None = None) -> Candidate:
+        """The score is minus infinity where the record is too short or the budget is spent."""
+        recipe = self.request.conform(recipe, self.record)
+        if recipe not in self.tried:
+            if self.tried and self._judge.spent > self._allowed:
+                return Candidate(recipe, -np.inf, np.nan)
+            try:
+                self.tried[recipe] = self._judge.assess(recipe, rival.score if rival else -np.inf)
+            except TooShortError:
+                return Candidate(recipe, -np.inf, np.nan)
+            self._bar.update()
+        return self.tried[recipe]
+
+    def better(self, held: Candidate, **changes: Any) -> Candidate:
+        changed = self.attempt(replace(held.recipe, **changes), held)
+        return changed if changed.score > held.score else held
+
+    def among(self, held: Candidate, setting: str, values: Iterable[Any]) -> Candidate:
+        for value in values:
+            held = self.better(held, **{setting: value})
+        return held
+
+    def climb(
+        self, held: Candidate, setting: str, ladder: Sequence[Any], patience: int = 1
+    ) -> Candidate:
+        """Go up the increasing `ladder` while that helps; if it never did, go down."""
+        start, value = held, getattr(held.recipe, setting)
+        for rungs in ([v for v in ladder if v > value], [v for v in ladder[::-1] if v < value]):
+            misses = 0
+            for rung in rungs:
+                found = self.better(held, **{setting: rung})
+                held, misses = found, 0 if found is not held else misses + 1
+                if misses == patience:
+                    break
+            if held is not start:
+                break
+        return held

@@ -1,0 +1,68 @@
+"""Say in plain words how far a model can be trusted."""
+
+import numpy as np
+
+from rbfrom.fitting.recipe import Recipe
+from rbfrom.tuning.validation import Validation
+
+USEFUL_ERROR = 0.8  # of climatology's; a calibrated forecast then has a correlation of 0.6
+_TIE = 0.02
+
+
+def useful_lead(validation: Validation) -> int:
+    useful = validation.model < USEFUL_ERROR * validation.climatology
+    return int(np.logical_and.accumulate(useful).sum())
+
+
+def has_skill(validation: Validation) -> bool:
+    """Whether at some lead it beats both simple baselines, by more than chance in a short test.
+
+    Beating persistence alone is no skill: on white noise the mean state does that too.
+    """
+    margin = _TIE + 2 / validation.n_samples**0.75
+    simple = np.minimum(validation.persistence, validation.climatology)
+    return bool((validation.model < (1 - margin) * simple).any())
+
+
+def verdict(validation: Validation, recipe: Recipe, step_text: str) -> str:
+    if not has_skill(validation):
+        return (
+            "This model has no skill: on held-out blocks of the record it does no better than "
+            "persistence or climatology at any lead. Do not use its forecasts. A longer record, "
+            "a shorter time step or more variables may help."
+        )
+    lead = useful_lead(validation)
+    reach = "at least " if lead == len(validation.model) else ""
+    opening = (
+        f"On held-out blocks of the record, forecasts are useful for {reach}{lead:,} "
+        f"step{'s' * (lead != 1)} of {step_text}."
+        if lead
+        else "On held-out blocks of the record, even the first step leaves most of the variance "
+        "unexplained."
+    )
+    span = slice(max(lead, 1))
+    baselines = {
+        "persistence": validation.persistence,
+        "climatology": validation.climatology,
+        "a linear model": validation.linear,
+    }
+    comparisons = [
+        f"{_comparison(validation.model[span], errors[span])} {name}"
+        for name, errors in baselines.items()
+    ]
+    return (
+        f"{opening} The model {', '.join(comparisons[:2])} and {comparisons[2]}. {_source(recipe)}"
+    )
+
+
+def _comparison(ours: np.ndarray, theirs: np.ndarray) -> str:
+    if ours.sum() < (1 - _TIE) * theirs.sum():
+        return "beats"
+    return "loses to" if ours.sum() > (1 + _TIE) * theirs.sum() + 1e-9 else "ties with"
+
+
+def _source(recipe: Recipe) -> str:
+    if not recipe.n_centres:
+        return f"Its skill comes from its {recipe.trend} trend: it has no kernels."
+    beside = f"and a {recipe.trend} trend" if recipe.degree else "and no trend"
+    return f"It has {recipe.n_centres:,} kernels {beside}."

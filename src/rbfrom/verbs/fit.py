@@ -1,0 +1,154 @@
+"""Learn a model from snapshots, or from their modes and clusters."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from rbfrom.errors import RbfromError, warn
+from rbfrom.field.dynamics import Drive
+from rbfrom.field.record import Record
+from rbfrom.limits import one_of, positive_number, whole_number
+from rbfrom.model import basis
+from rbfrom.model.cluster_store import stored_centroids, with_clusters, without_dynamics
+from rbfrom.model.dynamics_store import with_dynamics
+from rbfrom.model.provenance import stamp
+from rbfrom.model.records import record_of, training_record
+from rbfrom.model.tuning_store import settings_of, with_tuning
+from rbfrom.reduction.truncation import Truncation
+from rbfrom.snapshots.attributes import declared_unit
+from rbfrom.snapshots.roles import listing
+from rbfrom.tuning.learning import Outcome, learn
+from rbfrom.tuning.request import PRESETS, Request
+from rbfrom.tuning.verdict import has_skill, useful_lead, verdict
+from rbfrom.verbs.cluster import cluster
+from rbfrom.verbs.forcing import aligned, as_inputs
+from rbfrom.verbs.pod import default_reduction
+from rbfrom.verbs.settings import fixed_settings
+
+_LONGEST_SEASONAL_STEP = 125  # days
+
+
+def fit(
+    data: xr.Dataset | xr.DataArray,
+    *,
+    preset: str = "auto",
+    noise: bool | None = None,
+    forcing: Any = None,
+    effort: float = 1.0,
+    random_state: int = 0,
+    reading: Mapping[str, Any] | None = None,
+    **settings: Any,
+) -> xr.Dataset:
+    """`reading` holds the options for a `pod` stage that was skipped."""
+    preset, seed = one_of("preset", preset, PRESETS), whole_number("random_state", random_state, 0)
+    effort = positive_number("effort", effort, or_zero=True)
+    fixed, ridge = fixed_settings(settings)
+    if noise is not None and not isinstance(noise, bool | np.bool_):
+        raise RbfromError(f"noise must be True or False, got {noise!r}.")
+    searches = preset == "auto" and effort > 0
+    data, inputs = _without_forcing(data, forcing)
+    if isinstance(data, xr.Dataset) and basis.is_reduced(data):
+        basis.check_basis(data)
+        reduced, modes_are_free = without_dynamics(data), False
+    else:
+        reduced = default_reduction(data, spare_modes=searches, **(reading or {}))
+        modes_are_free = searches and not basis.in_own_coordinates(reduced)
+    if preset == "paper" and stored_centroids(reduced) is None:
+        reduced = cluster(reduced, random_state=seed)
+
+    record, years = _driven_record(reduced, inputs)
+    if fixed.get("seasonal") and record.drive.phase is None:
+        raise RbfromError(
+            "seasonal needs dated snapshots, at least three a year. Give the time coordinate "
+            "dates, or leave seasonal out."
+        )
+    shares = reduced["explained_variance_ratio"].values
+    usual_modes = min(Truncation().count(shares), len(shares))
+    if not modes_are_free:
+        usual_modes = fixed["n_modes"] = len(shares)
+    centroids = stored_centroids(reduced)
+    if centroids is not None:
+        fixed["n_clusters"] = len(centroids)
+    unit, discarded = _error_scale(reduced, record, modes_are_free)
+    noisy = searches or preset == "lim" if noise is None else bool(noise)
+    request = Request(
+        preset, fixed, ridge, usual_modes, centroids, unit, discarded, years, noisy, effort, seed
+    )
+    outcome = learn(record, request)
+    return _model(reduced, outcome, request, inputs)
+
+
+def _without_forcing(
+    data: xr.Dataset | xr.DataArray, forcing: Any
+) -> tuple[xr.Dataset | xr.DataArray, dict[str, xr.DataArray]]:
+    """An input that is also among the snapshots drives the model, and is not forecast."""
+    if forcing is None:
+        return data, {}
+    raw = isinstance(data, xr.Dataset) and not basis.is_reduced(data)
+    if isinstance(forcing, str | list | tuple):
+        names = [forcing] if isinstance(forcing, str) else list(forcing)
+        if not (raw and all(isinstance(name, str) and name in data for name in names)):
+            raise RbfromError(
+                f"forcing={forcing!r} must name variables of the snapshots that fit() is called "
+                "on. Otherwise pass the inputs themselves, as a DataArray or a Dataset."
+            )
+        forcing = {name: data[name] for name in names}
+    inputs = as_inputs(forcing)
+    if isinstance(data, xr.Dataset) and raw:
+        data = data.drop_vars([name for name in inputs if name in data.data_vars])
+    return data, inputs
+
+
+def _driven_record(reduced: xr.Dataset, inputs: dict[str, xr.DataArray]) -> tuple[Record, float]:
+    """The record with its forcing and time of year, and how many years of seasons it has."""
+    series, clock = basis.training_series(reduced), basis.clock(reduced)
+    forcing = aligned(reduced, inputs, series.times, series.run) if inputs else None
+    if forcing is not None and not (varies := np.ptp(forcing, axis=0) > 0).all():
+        raise RbfromError(
+            f"The forcing {listing(np.array(list(inputs))[~varies])} never changes during the "
+            "record, so its effect cannot be learned. Leave it out."
+        )
+    if not clock.dated or clock.step > _LONGEST_SEASONAL_STEP:
+        return record_of(reduced, series, Drive(forcing)), 0.0
+    drive = Drive(forcing, clock.year_phase(series.times))
+    return record_of(reduced, series, drive), len(series.values) * clock.step / 365.25
+
+
+def _error_scale(reduced: xr.Dataset, record: Record, whole: bool) -> tuple[np.ndarray, float]:
+    """The unit of each mode's error, and the share of the variance that counts as lost.
+
+    Coordinates of the user's own count alike, and modes by their energy. Where the user chose
+    the modes, they are the whole state.
+    """
+    if basis.in_own_coordinates(reduced):
+        return record.deviation * np.sqrt(record.n_modes), 0.0
+    held = min(1.0, float(reduced["explained_variance_ratio"].sum())) if whole else 1.0
+    return record.metric * np.linalg.norm(record.deviation / record.metric) / held**0.5, 1 - held
+
+
+def _model(
+    reduced: xr.Dataset, outcome: Outcome, request: Request, inputs: dict[str, xr.DataArray]
+) -> xr.Dataset:
+    model, recipe = reduced, outcome.recipe
+    if request.centroids is None:
+        model = basis.truncate(reduced, recipe.n_modes)
+        model = with_clusters(model, training_record(model), outcome.centroids, None)
+    units = {name: declared_unit(array.attrs) or "" for name, array in inputs.items()}
+    model = with_tuning(with_dynamics(model, outcome.dynamics, units), outcome, request.preset)
+    if (validation := outcome.validation) is not None:
+        text = verdict(validation, recipe, basis.clock(model).step_text)
+        lead = useful_lead(validation) if has_skill(validation) else 0
+        model = model.assign_attrs(rbfrom_verdict=text, rbfrom_useful_lead=lead)
+        if not has_skill(validation):
+            warn(text)
+    elif request.effort:
+        text = "The record is too short to hold any of it out, so the model's skill is unknown."
+        model = model.assign_attrs(rbfrom_verdict=text)
+        warn(f"{text} Give a longer record.")
+    else:
+        model = model.assign_attrs(rbfrom_verdict="With effort=0 no skill was measured.")
+    settings = {"preset": request.preset, **settings_of(recipe), "effort": request.effort}
+    settings |= {"noise": outcome.dynamics.noise is not None, "forcing": list(inputs) or None}
+    return stamp(model, reduced, "fit", settings, request.seed)
