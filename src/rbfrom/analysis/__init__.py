@@ -1,0 +1,1 @@
+"""What an explicit field reveals: stability, invariant sets, and states from observations."""

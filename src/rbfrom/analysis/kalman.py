@@ -1,0 +1,154 @@
+"""A square-root ensemble Kalman filter, with inflation that can tune itself."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg
+
+from rbfrom.field.dynamics import Drive, Dynamics
+from rbfrom.field.record import Record
+from rbfrom.integration.runs import run
+from rbfrom.progress import progress_bar
+
+_INFLATION_DRIFT = 0.02  # how far its logarithm is believed to move from one analysis to the next
+_LARGEST_CHANGE = 0.2
+_LARGEST_INFLATION = 10.0
+
+
+@dataclass(frozen=True)
+class Observation:
+    """``values = coefficients @ operator + errors``, scaled so that these have unit variance."""
+
+    operator: np.ndarray  # (n_modes, n_values)
+    values: np.ndarray  # (n_values,)
+
+    def condensed(self) -> "Observation":
+        """The same information in at most n_modes values."""
+        if len(self.values) <= len(self.operator):
+            return self
+        values, triangle = scipy.linalg.qr_multiply(self.operator.T, self.values)
+        return Observation(triangle.T, values)
+
+
+@dataclass(frozen=True)
+class Analyses:
+    """Rows are times. `misfit` and `inflation` are NaN where nothing was observed."""
+
+    mean: np.ndarray  # (n, n_modes)
+    covariance: np.ndarray  # (n, n_modes, n_modes)
+    n_observed: np.ndarray  # (n,)
+    misfit: np.ndarray  # (n,): the forecast's RMS miss over the miss that was expected
+    inflation: np.ndarray  # (n,)
+    recalls: np.ndarray  # (n,): the members that the guard put back
+    ensemble: np.ndarray  # (members, n_state) at the last time
+
+
+def assimilate(
+    dynamics: Dynamics,
+    record: Record,
+    observations: Iterable[Observation | None],
+    count: int,
+    drive: Drive,
+    *,
+    members: int,
+    inflation: float | None,
+    safeguards: bool,
+    rng: np.random.Generator,
+) -> Analyses:
+    """Filter `count` consecutive steps, starting from the climate of `record`.
+
+    `inflation` multiplies the forecast's covariance before each analysis; None lets it adapt.
+    """
+    r, memory = record.n_modes, dynamics.entries.memory
+    rows = record.rows(memory)
+    states = record.states(rng.choice(rows, members, replace=members > len(rows)), memory)
+    result = Analyses(
+        np.empty((count, r)),
+        np.empty((count, r, r)),
+        np.zeros(count, int),
+        *np.full((2, count), np.nan),
+        np.zeros(count, int),
+        states,
+    )
+    factor = 1.0 if inflation is None else inflation
+    with progress_bar(count, "assimilation") as bar:
+        for t, observation in enumerate(observations):
+            if t:
+                step = drive[None, t - 1 : t + 1]
+                states, result.recalls[t] = _forecast(dynamics, states, step, safeguards, rng)
+            if observation is not None:
+                # Inflating beyond the climate would let what is never observed grow without end.
+                room = 1 / max(np.mean(states[:, :r].var(axis=0) / record.deviation**2), 1e-300)
+                result.inflation[t] = used = min(factor, max(room, 1.0))
+                result.n_observed[t] = len(observation.values)
+                states, result.misfit[t], change = _analyse(states, observation.condensed(), used)
+                if inflation is None:
+                    factor = float(np.clip(used * np.exp(change), 1, _LARGEST_INFLATION))
+                if dynamics.noise is None:
+                    states = _rotated(states, rng)
+            result.mean[t] = states[:, :r].mean(axis=0)
+            result.covariance[t] = np.cov(states[:, :r], rowvar=False)
+            bar.update()
+    result.ensemble[:] = states
+    return result
+
+
+def _forecast(
+    dynamics: Dynamics, states: np.ndarray, drive: Drive, safeguards: bool, rng: np.random.Generator
+) -> tuple[np.ndarray, int]:
+    """One step. The noise has exactly its covariance, and no chance correlation with the state."""
+    members, r = len(states), dynamics.entries.n_modes
+    ran = run(dynamics, states, 1, drive[np.zeros(members, int)], safeguards=safeguards)
+    states = ran.final
+    if dynamics.noise is not None:
+        seasons = len(dynamics.noise)
+        season = 0 if drive.phase is None else round(drive.phase[0, 0] * seasons) % seasons
+        spare = members > states.shape[1] + r
+        draws = _white(states - states.mean(axis=0) if spare else states[:, :0], r, rng)
+        states[:, :r] += draws @ dynamics.noise[season].T
+    return states, int(ran.recalls.sum())
+
+
+def _white(unrelated: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    """(members, count) with zero mean and, if there are enough members, unit covariance.
+
+    Its columns are then orthogonal to those of `unrelated`.
+    """
+    members = len(unrelated)
+    draws = rng.standard_normal((members, count))
+    if members <= count:
+        return draws - draws.mean(axis=0)
+    basis, triangle = np.linalg.qr(np.hstack([np.ones((members, 1)), unrelated, draws]))
+    return basis[:, -count:] * np.sign(triangle.diagonal()[-count:]) * np.sqrt(members - 1)
+
+
+def _analyse(
+    states: np.ndarray, observation: Observation, inflation: float
+) -> tuple[np.ndarray, float, float]:
+    """The ensemble transform. Also the misfit, and the change in log(inflation) that it asks."""
+    r, root = len(observation.operator), np.sqrt(len(states) - 1)
+    mean = states.mean(axis=0)
+    anomalies = (states - mean) * np.sqrt(inflation)
+    mixtures, spread, directions = np.linalg.svd(
+        anomalies[:, :r] @ observation.operator / root, full_matrices=False
+    )
+    miss = directions @ (observation.values - mean[:r] @ observation.operator)
+    expected, loadings = 1 + spread**2, mixtures.T @ anomalies
+    mean += (miss * spread / expected / root) @ loadings
+    anomalies += (mixtures * (1 / np.sqrt(expected) - 1)) @ loadings
+    # One Newton step on the likelihood of the miss, held back by the belief in slow change.
+    surprise, ours = miss**2 / expected, spread**2 / expected
+    change = ours @ (surprise - 1) / (ours @ ours + 2 / _INFLATION_DRIFT**2)
+    return mean + anomalies, float(np.sqrt(surprise.mean())), min(change, _LARGEST_CHANGE)
+
+
+def _rotated(states: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """New members with the same mean and covariance.
+
+    Without noise to mix them, the members end up as one outlier and a tight bunch.
+    """
+    mean, members = states.mean(axis=0), len(states)
+    _, sizes, axes = np.linalg.svd(states - mean, full_matrices=False)
+    root = (sizes[:, None] * axes)[: members - 1] / np.sqrt(members - 1)
+    return mean + _white(states[:, :0], len(root), rng) @ root

@@ -1,0 +1,55 @@
+"""The perturbation that grows the most over a lead, as a field."""
+
+import numpy as np
+import xarray as xr
+
+from rbfrom.analysis.growth import optimal_perturbations
+from rbfrom.errors import RbfromError
+from rbfrom.limits import require_memory, whole_number
+from rbfrom.model import basis
+from rbfrom.model.dynamics_store import read_dynamics
+from rbfrom.model.provenance import stamp
+from rbfrom.model.records import training_record
+from rbfrom.verbs.analysed import followed, labelled, numbered
+from rbfrom.verbs.forcing import Forcing
+from rbfrom.verbs.projection import with_fields
+
+
+def precursor(
+    model: xr.Dataset,
+    lead: int,
+    initial: xr.Dataset | xr.DataArray | None = None,
+    *,
+    n_patterns: int | None = None,
+    forcing: Forcing = None,
+) -> xr.Dataset:
+    lead = whole_number("lead", lead, 1)
+    count = 1 if n_patterns is None else whole_number("n_patterns", n_patterns, 1)
+    dynamics, record = read_dynamics(model), training_record(model)
+    if count > record.n_modes:
+        raise RbfromError(
+            f"n_patterns must be at most the model's {record.n_modes} modes, got {count}."
+        )
+    require_memory(16.0 * lead * record.n_modes**2, f"A lead of {lead:,}", "Take a shorter one.")
+    trajectory, _, times = followed(model, dynamics, initial, lead, True, forcing)
+    patterns = optimal_perturbations(dynamics, record, trajectory, count)
+    sizes = np.linalg.norm(patterns / record.metric, axis=2)
+    leads, unit = basis.clock(model).lead_coordinate(lead)
+    result = xr.Dataset(
+        {
+            "coefficients": (("pattern", "lead", "mode"), patterns, model["coefficients"].attrs),
+            "growth": labelled(
+                ("pattern", "lead"), sizes / sizes[:, :1], "amplitude over that at the start"
+            ),
+        },
+        {
+            "pattern": numbered("pattern", count, "rank, from the fastest growth"),
+            "lead": labelled("lead", np.append(0, leads).astype(np.int32), "lead", unit),
+            "valid_time": basis.clock(model).coordinate(times, "lead"),
+            "mode": model.variables["mode"],
+        },
+    )
+    if n_patterns is None:
+        result = result.squeeze("pattern", drop=True)
+    result = with_fields(model, result, perturbation=True)
+    return stamp(result, model, "precursor", {"lead": lead, "n_patterns": n_patterns})
