@@ -1,0 +1,1 @@
+"""Scores of forecasts and of long runs against observations."""

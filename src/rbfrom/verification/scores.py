@@ -1,0 +1,94 @@
+"""Forecast scores from averaged moments, and their block-bootstrap intervals.
+
+Every score is a function of a few moments that average over starts and cells. So one formula
+serves a curve by lead, a month, a map and a bootstrap sample.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+CONFIDENCE = 0.9
+TOLERANCE = 0.5  # the normalised error at which a forecast stops being valid
+_RESAMPLES = 400
+_FEWEST_BLOCKS = 4
+
+
+class Moments(NamedTuple):
+    """Of anomalies. Stacked, these are the first axis of an array."""
+
+    squared_error: np.ndarray
+    forecast: np.ndarray
+    forecast_squared: np.ndarray
+    truth: np.ndarray
+    truth_squared: np.ndarray
+    crps: np.ndarray
+    ensemble_variance: np.ndarray
+    ensemble_error: np.ndarray  # squared, of the mean, less the share of having few members
+
+
+N_MOMENTS = len(Moments._fields)
+
+
+def scores(moments: np.ndarray) -> dict[str, np.ndarray]:
+    """From averaged `moments` (N_MOMENTS, forecasters, ...). The first forecaster is the model."""
+    m = Moments(*moments)
+    with np.errstate(all="ignore"):  # a constant forecast has no correlation
+        rmse = np.sqrt(np.maximum(m.squared_error, 0))
+        product = (m.forecast_squared + m.truth_squared - m.squared_error) / 2
+        variances = _variance(m.forecast, m.forecast_squared) * _variance(m.truth, m.truth_squared)
+        return {
+            "rmse": rmse,
+            "rmse_gain": np.where(rmse > 0, 1 - rmse[:1] / rmse, np.nan),
+            "correlation": np.clip((product - m.forecast * m.truth) / np.sqrt(variances), -1, 1),
+            "crps": m.crps,
+            "spread": np.sqrt(m.ensemble_variance),
+            "spread_ratio": np.sqrt(m.ensemble_variance / m.ensemble_error),
+        }
+
+
+def _variance(mean: np.ndarray, mean_square: np.ndarray) -> np.ndarray:
+    variance = mean_square - mean**2
+    return np.where(variance > 1e-12 * mean_square, variance, np.nan)
+
+
+def fair_crps(members: np.ndarray, truth: np.ndarray) -> np.ndarray:
+    """The CRPS that `members` (..., m) would have if there were infinitely many. m > 1."""
+    m = members.shape[-1]
+    ranks = (2 * np.arange(m) - m + 1) / (m * (m - 1))
+    return np.abs(members - truth[..., None]).mean(axis=-1) - np.sort(members, axis=-1) @ ranks
+
+
+def block_resamples(n: int, block: int, generator: np.random.Generator) -> np.ndarray:
+    """(resamples, n): the weight of each start in each circular block resample.
+
+    NaN when there are too few starts to resample.
+    """
+    if n < _FEWEST_BLOCKS:
+        return np.full((1, n), np.nan)
+    block = min(max(block, 1), n // _FEWEST_BLOCKS)
+    first = generator.integers(n, size=(_RESAMPLES, -(-n // block), 1))
+    drawn = (first + np.arange(block)).reshape(_RESAMPLES, -1)[:, :n] % n
+    return np.array([np.bincount(row, minlength=n) for row in drawn]) / n
+
+
+def intervals(moments: np.ndarray, resamples: np.ndarray) -> dict[str, np.ndarray]:
+    """(forecasters, leads, 2) for each score, from `moments` (..., forecasters, starts, leads)."""
+    tails = [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2]
+    pieces = []
+    for some_leads in np.array_split(moments, -(-moments.shape[-1] // 256), axis=-1):
+        with np.errstate(all="ignore"):  # a run that overflowed has no interval
+            resampled = scores(resamples @ some_leads)
+            pieces.append({k: np.quantile(v, tails, axis=1) for k, v in resampled.items()})
+    return {k: np.moveaxis(np.concatenate([p[k] for p in pieces], -1), 0, -1) for k in pieces[0]}
+
+
+def normalised_error(path: np.ndarray, truth: np.ndarray, deviation: np.ndarray) -> np.ndarray:
+    """The paper's NRMSE: over the last axis, each mode in its own standard deviations."""
+    with np.errstate(over="ignore"):
+        return np.sqrt(np.mean(((path - truth) / deviation) ** 2, axis=-1))
+
+
+def valid_steps(error: np.ndarray) -> np.ndarray:
+    """For how many leads in a row, from the first, `error` (..., leads) is within tolerance."""
+    return np.logical_and.accumulate(error < TOLERANCE, axis=-1).sum(axis=-1)
