@@ -5,6 +5,7 @@ from rbfrom.plot.fitting import FittingFigures
 from rbfrom.plot.partition import PartitionFigures
 from rbfrom.plot.reduction import ReductionFigures
 from rbfrom.plot.runs import RunFigures
+from rbfrom.plot.scores import ScoreFigures
 
 
 class Plots(
@@ -13,6 +14,7 @@ class Plots(
     FittingFigures,
     CorrectorFigures,
     RunFigures,
+    ScoreFigures,
 ):
     """The figures behind ``ds.rbfrom.plot``.
 
