@@ -1,3 +1,5 @@
+import itertools
+
 import cftime
 import numpy as np
 import pandas as pd
@@ -36,7 +38,7 @@ def test_time_continues_the_calendar(field, calendar, freq):
 @pytest.mark.parametrize("calendar", CALENDARS)
 def test_mid_month_stamps_stay_in_the_middle(field, calendar):
     edges = xr.date_range("1999-01", periods=41, freq="MS", calendar=calendar, use_cftime=True)
-    time = np.array([a + (b - a) / 2 for a, b in zip(edges[:-1], edges[1:], strict=True)])
+    time = np.array([a + (b - a) / 2 for a, b in itertools.pairwise(edges)])
     assert list(onward(pod(field(time[:13])), 27)) == list(time[12:])
 
 

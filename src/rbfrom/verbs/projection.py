@@ -98,14 +98,18 @@ def reconstruct(
 
 
 def with_fields(
-    model: xr.Dataset, result: xr.Dataset, *, keep_coefficients: bool = True
+    model: xr.Dataset,
+    result: xr.Dataset,
+    *,
+    keep_coefficients: bool = True,
+    perturbation: bool = False,
 ) -> xr.Dataset:
     """`result` with the fields of its `coefficients`, and with the input's name for time.
 
     Where the input uses one of its names, that of `result` gets the prefix ``rbfrom_``.
     """
     kept = result if keep_coefficients else result.drop_dims("mode")
-    return _add_fields(model, kept, result["coefficients"], False, True)
+    return _add_fields(model, kept, result["coefficients"], perturbation, True)
 
 
 def times_on_clock(
