@@ -1,0 +1,88 @@
+"""What each contender forecasts in one fold. All of it is refitted there, from raw snapshots."""
+
+import time
+
+import numpy as np
+import xarray as xr
+
+import rbfrom  # noqa: F401
+from benchmarks.climate.cases import Fold, latitude_weights, nino34
+from rbfrom.verification.scores import fair_crps
+
+FIT_ARGUMENTS = {
+    "auto": {},
+    "no-kernels": {"n_centres": 0},
+    "kernels": {"n_centres": 100},
+    "lim": {"preset": "lim"},
+}
+MEMBERS = 50
+YEARS = 1000
+_SETTINGS = ("form", "trend", "n_centres", "memory", "seasonal")
+
+
+def fitted(fold: Fold, contender: str) -> dict[str, np.ndarray]:
+    began = time.process_time()
+    model = fold.training.rbfrom.fit(**FIT_ARGUMENTS[contender])
+    seconds = time.process_time() - began
+    hindcast = model.rbfrom.hindcast(fold.data, fold.leads, inits=fold.inits)
+    settings = [f"{name}={model.attrs[f'rbfrom_{name}']}" for name in _SETTINGS]
+    result = {
+        "seconds": seconds,
+        "settings": ", ".join([f"modes={model.sizes['mode']}", *settings]),
+        "squared_error": _squared_error(fold, hindcast),
+    }
+    if contender == "lim":
+        result |= _simple_baselines(fold, model)
+    return result | (_enso(fold, model, hindcast) if "sst" in fold.data else {})
+
+
+def _squared_error(fold: Fold, forecast: xr.Dataset) -> np.ndarray:
+    """(starts, leads, variables): the area mean over the whole field."""
+    truth, errors = fold.at(fold.valid_rows, fold.data), []
+    for name, field in truth.data_vars.items():
+        squared = field.copy(data=((field.variable - forecast[name].variable) ** 2).data)
+        space = set(field.dims) - {"init", "lead"}
+        errors.append(squared.weighted(latitude_weights(field)).mean(space).transpose("init", ...))
+    return np.stack(errors, axis=-1)
+
+
+def _simple_baselines(fold: Fold, model: xr.Dataset) -> dict[str, np.ndarray]:
+    """Climatology, with the cycle that the fit found, and persistence of the anomaly from it."""
+    mean = model["coefficients"].mean("time").expand_dims(time=fold.data["time"].values)
+    climate = model.rbfrom.reconstruct(mean)[list(fold.data)]
+    expected = fold.at(fold.valid_rows, climate)
+    at_start = np.broadcast_to(fold.starts[:, None], fold.valid_rows.shape)
+    persisted = expected + fold.at(at_start, (fold.data - climate).reset_coords(drop=True))
+    return {
+        "climatology_error": _squared_error(fold, expected),
+        "persistence_error": _squared_error(fold, persisted),
+    }
+
+
+def _enso(fold: Fold, model: xr.Dataset, hindcast: xr.Dataset) -> dict[str, np.ndarray]:
+    observed, index = nino34(fold.data["sst"]).values, nino34(hindcast["sst"]).values
+    truth = observed[fold.valid_rows]
+    # The index is linear in the coefficients, so the members' fields need not be built.
+    lone, ensemble = (
+        model.rbfrom.hindcast(fold.data, fold.leads, inits=fold.inits, members=m, fields=False)
+        for m in (None, MEMBERS)
+    )
+    departures = xr.dot(ensemble["coefficients"] - lone["coefficients"], nino34(model["sst_modes"]))
+    members = index[..., None] + departures.transpose("init", "lead", "member").values
+    run = model.rbfrom.rollout(12 * YEARS, members=1)["sst"].squeeze("member").compute()
+    return {
+        "truth": truth,
+        "persisted": observed[fold.starts],
+        "index": index,
+        "crps": fair_crps(members, truth),
+        "ensemble_variance": members.var(axis=-1, ddof=1),
+        "ensemble_error": (members.mean(axis=-1) - truth) ** 2 * MEMBERS / (MEMBERS + 1),
+        "run_variance": _variances(run),
+        "observed_variance": _variances(fold.data["sst"]),
+    }
+
+
+def _variances(sst: xr.DataArray) -> np.ndarray:
+    """Of the whole field, of Niño 3.4, and of Niño 3.4 in each month."""
+    field, index = sst.var("time").weighted(latitude_weights(sst)).mean(), nino34(sst)
+    return np.array([field, index.var(), *index.groupby("time.month").var()])
