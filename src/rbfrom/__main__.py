@@ -1,0 +1,5 @@
+import sys
+
+from rbfrom.cli import main
+
+sys.exit(main())

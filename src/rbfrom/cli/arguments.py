@@ -1,0 +1,184 @@
+"""The commands and their flags. A flag that is left out is None, and its verb's default holds."""
+
+import argparse
+from pathlib import Path
+from typing import Any, NoReturn
+
+from rbfrom._version import __version__
+from rbfrom.fitting.recipe import FORMS, SHAPES, TRENDS
+
+Flags = dict[str, dict[str, Any]]
+
+_SWITCH = argparse.BooleanOptionalAction
+
+
+def _number(text: str) -> int | float:
+    """Also 1e5 for a count. The verbs check the range."""
+    try:
+        return int(text) if text.lstrip("+-").isdigit() else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number") from None
+
+
+def _numeric(meaning: str, metavar: str = "N", **more: Any) -> dict[str, Any]:
+    return {"type": _number, "metavar": metavar, "help": meaning, **more}
+
+
+SNAPSHOTS: Flags = {
+    "select": {
+        "action": "append",
+        "metavar": "NAME=RANGE",
+        "help": "keep part of a coordinate, as in time=1950..1999, lat=-20..20 or level=500; "
+        "may be repeated",
+    },
+    "fill_value": {
+        "action": "append",
+        "type": float,
+        "metavar": "X",
+        "help": "an undeclared marker of missing values, as in --fill-value=-999; may be repeated",
+    },
+}
+READING: Flags = {
+    "variables": {"nargs": "+", "metavar": "NAME", "help": "the fields to model (default: all)"},
+    "time_dim": {"metavar": "NAME", "help": "the time dimension"},
+    "member_dim": {"metavar": "NAME", "help": "the dimension of ensemble members or runs"},
+    "anomalies": {"action": _SWITCH, "help": "remove the annual and daily cycles"},
+    "detrend": {"action": "store_true", "default": None, "help": "remove a linear trend"},
+    "missing": {"choices": ("raise", "drop"), "help": "what to do with cells that have gaps"},
+}
+MODES: Flags = {
+    "n_modes": _numeric("the number of modes"),
+    "energy": _numeric("or the share of the variance that they hold", "SHARE"),
+    "weights": {"metavar": "NAME", "help": "auto, none, or a variable that holds cell areas"},
+}
+CLUSTERS: Flags = {"n_clusters": _numeric("the number of clusters")}
+SETTINGS: Flags = {
+    "preset": {
+        "choices": ("auto", "paper", "lim"),
+        "help": "tune itself (default), the published recipe, or a linear inverse model",
+    },
+    "effort": _numeric("scales the search (default: 1); 0 fits just the settings given", "X"),
+    "n_centres": _numeric("the number of kernels"),
+    "width": _numeric("their width", "X"),
+    "kernel_shape": {"choices": SHAPES, "help": "their shape"},
+    "ridge": _numeric("the penalty on their weights", "X"),
+    "trend": {
+        "type": lambda text: int(text) if text.isdigit() else text,
+        "metavar": "DEGREE",
+        "help": f"the polynomial beside the kernels: {', '.join(TRENDS)} or a number",
+    },
+    "form": {"choices": FORMS, "help": "a vector field, or one step at a time"},
+    "memory": _numeric("past steps that the model sees"),
+    "seasonal": {"action": _SWITCH, "help": "dynamics that depend on the time of year"},
+    "noise": {"action": _SWITCH, "help": "fit noise, for ensembles"},
+    "substeps": _numeric("integration steps for each time step"),
+    "smoothing": _numeric("neighbours on each side in a filter against measurement noise"),
+}
+RUNNING: Flags = {
+    "members": _numeric("run an ensemble of this size"),
+    "fields": {"action": _SWITCH, "help": "write the fields (default), or only coefficients"},
+    "corrector": {"action": _SWITCH, "help": "hold runs near the training data (default)"},
+}
+SEED: Flags = {"random_state": _numeric("the seed (default: 0)")}
+FORCING: Flags = {
+    "forcing": {
+        "action": "append",
+        "metavar": "FILE",
+        "help": "external inputs: a file of time series, or NAME=VALUE; may be repeated",
+    }
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"rbfrom: error: {message}. See `{self.prog} --help`.\n")
+
+
+def given(options: argparse.Namespace, flags: Flags) -> dict[str, Any]:
+    """Those of `flags` that the user set, as keywords."""
+    return {name: value for name in flags if (value := getattr(options, name)) is not None}
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="rbfrom",
+        description="Learn a small dynamical model from snapshots, and forecast with it.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"rbfrom {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    demo = _command(commands, "demo", "fit a chaotic flow, and write a figure and a report")
+    _add_output(demo, "FOLDER", Path("rbfrom-demo"))
+
+    fit = _command(commands, "fit", "fit a model to snapshots")
+    fit.add_argument("snapshots", nargs="+", type=Path, metavar="IN", help="netCDF, zarr or GRIB")
+    _add_output(fit, "MODEL.nc")
+    _add_group(fit, "reading the snapshots", SNAPSHOTS | READING).add_argument(
+        "--no-member-dim", dest="member_dim", action="store_const", const=False, help="it has none"
+    )
+    _add_group(fit, "modes and clusters", MODES | CLUSTERS)
+    _add_group(fit, "the model (the preset chooses what is left out)", SETTINGS | FORCING | SEED)
+
+    rollout = _model_command(commands, "rollout", "run a model forward", "OUT.nc")
+    rollout.add_argument("--steps", **_numeric("time steps to take", required=True))
+    _add_files(rollout, "--initial", "snapshots to start from (default: the end of the training)")
+
+    hindcast = _model_command(commands, "hindcast", "forecast from many past starts", "OUT.nc")
+    hindcast.add_argument("snapshots", nargs="+", type=Path, metavar="OBSERVED", help="snapshots")
+    hindcast.add_argument("--leads", **_numeric("time steps from each start", required=True))
+    hindcast.add_argument(
+        "--inits",
+        nargs="+",
+        metavar="TIME",
+        help="the starts, or one range such as 2000..2009 (default: all)",
+    )
+
+    report = _model_command(commands, "report", "describe a model on one page", "PAGE.html")
+    _add_files(report, "--observed", "held-out snapshots to score the model against")
+
+    for command in (rollout, hindcast):
+        _add_group(command, "the runs", RUNNING | FORCING | SEED)
+    _add_group(report, "the runs", FORCING)
+    for command in (rollout, hindcast, report):
+        _add_group(command, "reading the snapshots", SNAPSHOTS)
+    return parser
+
+
+def _command(commands: Any, name: str, summary: str) -> argparse.ArgumentParser:
+    description = f"{summary.capitalize()}."
+    return commands.add_parser(name, help=summary, description=description, allow_abbrev=False)
+
+
+def _model_command(commands: Any, name: str, summary: str, output: str) -> argparse.ArgumentParser:
+    command = _command(commands, name, summary)
+    command.add_argument("model", type=Path, metavar="MODEL.nc", help="written by `rbfrom fit`")
+    _add_output(command, output)
+    return command
+
+
+def _add_output(command: argparse.ArgumentParser, name: str, default: Path | None = None) -> None:
+    meaning = "the file to write" if default is None else f"where to write (default: {default})"
+    command.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        metavar=name,
+        default=default,
+        required=not default,
+        help=meaning,
+    )
+    command.add_argument("--overwrite", action="store_true", help="replace an existing output")
+
+
+def _add_files(command: argparse.ArgumentParser, flag: str, meaning: str) -> None:
+    command.add_argument(
+        flag, dest="snapshots", nargs="+", type=Path, default=[], metavar="FILE", help=meaning
+    )
+
+
+def _add_group(command: argparse.ArgumentParser, title: str, flags: Flags) -> Any:
+    group = command.add_argument_group(title)
+    for name, specification in flags.items():
+        group.add_argument(f"--{name.replace('_', '-')}", **specification)
+    return group

@@ -1,0 +1,98 @@
+"""What each command does: check the output, read, call a verb, write."""
+
+from argparse import Namespace
+from collections.abc import Callable
+
+import xarray as xr
+
+from rbfrom.cli import arguments, inputs
+from rbfrom.cli.arguments import given
+from rbfrom.cli.outputs import check_output, write_netcdf
+from rbfrom.report.evidence import gather_evidence
+from rbfrom.report.facts import model_summary
+from rbfrom.report.verdict import judge
+from rbfrom.verbs.cluster import cluster
+from rbfrom.verbs.fit import fit
+from rbfrom.verbs.pod import default_reduction, pod
+
+
+def _demo(options: Namespace) -> None:
+    from rbfrom.cli.demo import run_demo  # as in _report, matplotlib is slow to import
+
+    run_demo(options.output, options.overwrite)
+
+
+def _fit(options: Namespace) -> None:
+    _check_output(options)
+    data, forcing = inputs.read_snapshots(options), inputs.read_forcing(options.forcing)
+    reading, seed = given(options, arguments.READING), given(options, arguments.SEED)
+    if modes := given(options, arguments.MODES):
+        data, reading = pod(data, **{"anomalies": None} | reading | modes), {}
+    if options.n_clusters is not None:
+        reduced = data if modes else default_reduction(data, spare_modes=False, **reading)
+        data, reading = cluster(reduced, options.n_clusters, **seed), {}
+    model = fit(
+        data, reading=reading, forcing=forcing, **given(options, arguments.SETTINGS), **seed
+    )
+    _save(model, options, model_summary(model))
+    print(model.attrs["rbfrom_verdict"])
+
+
+def _rollout(options: Namespace) -> None:
+    _check_output(options)
+    model = inputs.read_model(options.model)
+    initial = inputs.optional_snapshots(options, "--initial")
+    run = model.rbfrom.rollout(options.steps, initial, **_run_settings(options))
+    _save(run, options, _contents(run))
+
+
+def _hindcast(options: Namespace) -> None:
+    _check_output(options)
+    model = inputs.read_model(options.model)
+    observed, inits = inputs.read_snapshots(options), inputs.read_inits(options.inits, model)
+    runs = model.rbfrom.hindcast(observed, options.leads, inits=inits, **_run_settings(options))
+    _save(runs, options, _contents(runs))
+
+
+def _report(options: Namespace) -> None:
+    from rbfrom.report.page import write_page
+
+    _check_output(options)
+    model = inputs.read_model(options.model)
+    observed = inputs.optional_snapshots(options, "--observed")
+    evidence = gather_evidence(model, observed, inputs.read_forcing(options.forcing))
+    write_page(evidence, options.output)
+    print(f"{judge(evidence)}\nWrote {options.output}")
+
+
+def _run_settings(options: Namespace) -> dict:
+    settings = given(options, arguments.RUNNING | arguments.SEED)
+    return settings | {"forcing": inputs.read_forcing(options.forcing)}
+
+
+def _check_output(options: Namespace) -> None:
+    model = [options.model] if "model" in options else []
+    sources = [*model, *options.snapshots, *(options.forcing or ())]
+    check_output(options.output, sources, options.overwrite)
+
+
+def _save(result: xr.Dataset, options: Namespace, contents: str) -> None:
+    _check_output(options)  # again, since another job may have written it in the meantime
+    write_netcdf(result, options.output)
+    print(f"Wrote {options.output}: {contents}")
+
+
+def _contents(result: xr.Dataset) -> str:
+    return ", ".join(
+        f"{name}({', '.join(f'{dim}: {size}' for dim, size in variable.sizes.items())})"
+        for name, variable in result.data_vars.items()
+    )
+
+
+COMMANDS: dict[str, Callable[[Namespace], None]] = {
+    "demo": _demo,
+    "fit": _fit,
+    "rollout": _rollout,
+    "hindcast": _hindcast,
+    "report": _report,
+}

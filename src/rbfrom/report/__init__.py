@@ -1,0 +1,1 @@
+"""One self-contained page that says how far a model can be trusted."""
