@@ -1,6 +1,7 @@
 """What every figure shares: its Dataset, colours, axes and labels."""
 
 from collections.abc import Sequence
+from textwrap import fill
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -20,6 +21,7 @@ COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, YELLOW, BLACK)
 TRUTH, MODEL = BLACK, BLUE
 SEQUENTIAL, DIVERGING = "viridis", "RdBu_r"
 PANEL = (4.8, 3.4)  # inches
+_LABEL_WIDTH = 36  # characters
 
 Panels = Sequence[Axes] | np.ndarray | None
 
@@ -91,10 +93,11 @@ def with_units(text: object, units: object) -> str:
 
 
 def label(variable: xr.DataArray, name: str | None = None) -> str:
-    """The long name, or else `name` if one is given, and the units."""
+    """`name`, or else the long name, and the units. A long label is broken into lines."""
     attrs = variable.attrs
     name = name or attrs.get("long_name") or attrs.get("standard_name") or variable.name
-    return with_units("" if name is None else name, attrs.get("units", ""))
+    text = with_units("" if name is None else name, attrs.get("units", ""))
+    return fill(text, _LABEL_WIDTH, max_lines=3, placeholder=" …", break_long_words=False)
 
 
 def positions(coordinate: xr.DataArray) -> tuple[np.ndarray, str]:

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
+from matplotlib.ticker import ScalarFormatter
 
 from rbfrom.plot.canvas import DIVERGING, MODEL, SEQUENTIAL, Panels, label, panels, plain, positions
 from rbfrom.snapshots import calendars
@@ -93,15 +94,13 @@ def finish_grid(
 
 
 def add_colorbar(drawn: ScalarMappable, axes: list[Axes], field: xr.DataArray) -> None:
-    bar = axes[0].figure.colorbar(drawn, ax=axes, pad=0.02, aspect=30)
-    text = label(field)
-    bar.set_label(text if len(text) < 40 else label(field, str(field.name)))
+    axes[0].figure.colorbar(drawn, ax=axes, pad=0.02, aspect=30, label=label(field))
 
 
 def section(field: xr.DataArray, keep: int) -> tuple[dict[Hashable, int], str]:
     """Where to cut `field` so that `keep` dimensions are left, as indices and in words.
 
-    Each cut is the one nearest to the middle among those that are not mostly masked.
+    Each cut is the one nearest to the middle among those that are not mostly masked or blank.
     """
     cuts: dict[Hashable, int] = {dim: 0 for dim in field.dims if field.sizes[dim] == 1}
     field, words = field.isel(cuts), []
@@ -110,7 +109,7 @@ def section(field: xr.DataArray, keep: int) -> tuple[dict[Hashable, int], str]:
         key=lambda d: (not _is(field, d, "vertical"), _is(field, d, "longitude"), field.sizes[d]),
     )
     for dim in order[: max(field.ndim - keep, 0)]:
-        filled = field.notnull().sum(set(field.dims) - {dim}).values
+        filled = (field > field.min()).sum(set(field.dims) - {dim}).values
         usable = np.flatnonzero(filled >= filled.max() / 2)
         cuts[dim] = int(usable[np.abs(usable - field.sizes[dim] // 2).argmin()])
         words.append(position_text(field[dim][cuts[dim]]))
@@ -132,12 +131,16 @@ def place(ax: Axes, side: str, coordinate: xr.DataArray) -> np.ndarray:
     axis = ax.xaxis if side == "x" else ax.yaxis
     if coordinate.dtype.kind in "OUS" and text != "year" and values.size <= _MOST_NAMED_TICKS:
         axis.set_ticks(values, [plain(name) for name in coordinate.values])
+        if side == "x" and sum(len(str(name)) for name in coordinate.values) > 30:
+            ax.tick_params("x", labelrotation=90)
         text = label(coordinate)
     elif values.dtype.kind == "M":
         axis.set_major_locator(locator := AutoDateLocator(maxticks=7))
         axis.set_major_formatter(ConciseDateFormatter(locator))
     elif plays(coordinate.name, coordinate.variable, "longitude") and coordinate.ndim == 1:
         values = np.unwrap(values, period=360)
+    elif text == "year":
+        axis.set_major_formatter(ScalarFormatter(useOffset=False))
     axis.set_label_text(text)
     return values
 
@@ -162,8 +165,11 @@ def _draw_curve(field: xr.DataArray, ax: Axes, color: str) -> None:
     else:
         along = place(ax, "x", field[field.dims[0]])
         order = np.argsort(along, kind="stable")
-        marker = "o" if field.size <= _MOST_NAMED_TICKS else ""
-        ax.plot(along[order], field.values[order], color=color, marker=marker, linewidth=1.2)
+        if field[field.dims[0]].dtype.kind in "US":
+            ax.bar(along, field.values, color=color)
+        else:
+            marker = "o" if field.size <= _MOST_NAMED_TICKS else ""
+            ax.plot(along[order], field.values[order], color=color, marker=marker, linewidth=1.2)
     ax.set_ylabel(label(field))
 
 

@@ -49,6 +49,8 @@ def histories(
 
 
 def _history(data: xr.Dataset, name: str) -> xr.DataArray:
+    if not data[name].size:
+        raise RbfromError(f"{name} holds no snapshots to draw. Check the selection.")
     if {"init", "lead"} <= set(data[name].dims):
         data = data.isel(init=0, drop=True)
     dims = roles.dims_of(data, [name])

@@ -9,6 +9,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from rbfrom.limits import one_of, whole_number
 from rbfrom.model import basis
 from rbfrom.model.basis_fields import on_user_grid
+from rbfrom.model.records import training_record
 from rbfrom.plot.canvas import GREY, MODEL, Figures, Panels, one_axes
 from rbfrom.plot.fields import draw_gallery
 
@@ -51,7 +52,7 @@ class ReductionFigures(Figures):
         """
         model = self._model_holding("modes", [], "pod(), cluster() or fit()")
         patterns = patterns_of(model, variable)
-        spread = model["coefficients"].std(set(model["coefficients"].dims) - {"mode"}).values
+        spread = training_record(model).deviation
         shares = model["explained_variance_ratio"].values
         return draw_gallery(
             {
@@ -63,10 +64,23 @@ class ReductionFigures(Figures):
 
 
 def patterns_of(model: xr.Dataset, variable: str | None) -> xr.DataArray:
-    """One variable's modes, along the first dimension, under its own long name."""
-    names = basis.variable_names(model)
+    """One variable's modes, along the first dimension. Variables without a grid come together."""
+    names, modes = basis.variable_names(model), on_user_grid(model, "modes")
+    if (
+        variable is None
+        and len(names) > 1
+        and all(modes[name].size == len(modes[name]) for name in names)
+    ):
+        values = np.column_stack([modes[name].values.ravel() for name in names])
+        spread = np.sqrt(np.sum(values * (training_record(model).covariance @ values), axis=0))
+        return xr.DataArray(
+            values / np.where(spread > 0, spread, 1.0),
+            {"variable": names},
+            ("mode", "variable"),
+            attrs={"long_name": "standard deviations"},
+        )
     name = names[0] if variable is None else one_of("variable", variable, names)
-    patterns = on_user_grid(model, "modes")[name]
+    patterns = modes[name]
     return patterns.assign_attrs(long_name=patterns.attrs["long_name"].removeprefix("modes of "))
 
 
