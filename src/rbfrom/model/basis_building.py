@@ -47,7 +47,7 @@ def build_basis(
         parts = _field_parts(reduction, climatology.matrix.source.spans[index])
         attrs = rename_references(attrs, moved)
         variables |= _field_variables(fields[-1], record.space_shape(name), parts, attrs)
-    grid = rename_grid(grid, moved)
+    grid = rename_grid(grid, moved | {field.name: field.part("mean") for field in fields})
     layout = Layout(
         fields=fields,
         grid=[str(name) for name in grid.variables],

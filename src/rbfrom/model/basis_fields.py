@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from rbfrom.model.basis_layout import FieldLayout, layout_of
+from rbfrom.snapshots.attributes import REFERENCES
 from rbfrom.snapshots.grid import rename_grid, rename_references
 
 
@@ -54,15 +55,14 @@ def user_grid(model: xr.Dataset) -> xr.Dataset:
     grid = xr.Dataset(
         {name: xr.Variable(v.dims, v.values.copy(), _attrs(v)) for name, v in variables.items()}
     )
-    return rename_grid(grid.set_coords(layout.grid_coordinates), layout.renamed)
+    fields = {field.part("mean"): field.name for field in layout.fields}  # named in formula_terms
+    return rename_grid(grid.set_coords(layout.grid_coordinates), layout.renamed | fields)
 
 
 def _attrs(variable: xr.Variable) -> dict:
     """With the references that decode_coords="all" moves into the encoding."""
-    moved = ("bounds", "grid_mapping", "cell_measures", "formula_terms")
-    return {key: variable.encoding[key] for key in moved if key in variable.encoding} | dict(
-        variable.attrs
-    )
+    moved = {key: variable.encoding[key] for key in REFERENCES if key in variable.encoding}
+    return moved | variable.attrs
 
 
 def _user_part(model: xr.Dataset, field: FieldLayout, kind: str) -> xr.Variable:

@@ -81,7 +81,7 @@ def referenced_names(variable: xr.Variable, key: str) -> list[str]:
 
 def declared_unit(attrs: Mapping[Any, Any]) -> str:
     """The unit in one spelling, so that "m/s" equals "m s**-1"; "" where there is none."""
-    unit = str(attrs.get("units") if attrs.get("units") is not None else "").strip()
+    unit = "" if attrs.get("units") is None else str(_storable(attrs["units"])).strip()
     unit = _UNIT_SPELLINGS.get(unit, unit).replace("**", "").replace("^", "")
     unit = re.sub(r"\s*/\s*([A-Za-z]+)(\d*)", lambda per: f" {per[1]}-{per[2] or 1}", unit)
     return " ".join(unit.split())

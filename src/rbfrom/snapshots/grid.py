@@ -34,11 +34,13 @@ def grid_of(record: SnapshotRecord) -> xr.Dataset:
     for holder in holders:  # grows, since a referenced variable may have bounds of its own
         for key in REFERENCES:
             names = referenced_names(variables[holder], key)
+            names = [name for name in names if name not in record.names]  # surface pressure
             if all(name in static for name in names):
                 holders += [name for name in names if name not in kept]
                 kept.update(dict.fromkeys(names))
     bounds = {reference(variables[name], "bounds") for name in kept}
-    grid = xr.Dataset({name: _storable(name, static[name], kept, name in bounds) for name in kept})
+    held = [*kept, *record.names]
+    grid = xr.Dataset({name: _storable(name, static[name], held, name in bounds) for name in kept})
     referenced = {
         name
         for holder in holders
@@ -56,6 +58,10 @@ def described_attrs(name: str, variable: xr.Variable, grid: Collection[Any]) -> 
         names = referenced_names(variable, key)
         if names and all(name in grid for name in names):
             attrs[key] = reference(variable, key)
+    lost_formula = reference(variable, "formula_terms") and "formula_terms" not in attrs
+    if lost_formula or str(attrs.get("standard_name")) == "unknown":  # cfgrib's placeholder
+        attrs.pop("standard_name", None)
+        attrs.pop("computed_standard_name", None)
     if not str(attrs.get("long_name", "")):
         attrs["long_name"] = name
     return attrs
@@ -98,7 +104,9 @@ def _storable(name: str, variable: xr.Variable, grid: Collection[str], bounds: b
         values = np.char.decode(values, errors="replace")
     elif values.dtype.kind == "O" and not holds_dates(variable):
         values = np.array([str(value) for value in values.flat]).reshape(values.shape)
-    attrs = {} if bounds else described_attrs(name, variable, grid)
+    attrs = described_attrs(name, variable, grid)
+    if bounds:  # they take all else from their coordinate
+        attrs = {key: attrs[key] for key in ("formula_terms",) if key in attrs}
     for role in ("latitude", "longitude"):
         if not bounds and roles.declares(variable, role):
             attrs.setdefault("standard_name", role)
