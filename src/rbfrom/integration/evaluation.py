@@ -1,16 +1,14 @@
 """The features, the field and its Jacobian at given points."""
 
-from typing import Any
-
 import numpy as np
 
 from rbfrom.field.dynamics import Dynamics
-from rbfrom.integration.features import Features, design, field, new_scratch, pack_features
+from rbfrom.integration.features import Features, evaluate, new_scratch, pack_features
 from rbfrom.integration.products import padded
 from rbfrom.integration.threads import n_threads, row_blocks, workers
 
 
-def _fill(loop: Any, features: Features, entries: np.ndarray, out: np.ndarray) -> np.ndarray:
+def _fill(features: Features, entries: np.ndarray, out: np.ndarray) -> np.ndarray:
     if entries.ndim != 2 or entries.shape[1] != len(features.offset):
         raise ValueError(f"entries must be (n, {len(features.offset)}), got {entries.shape}")
     entries = np.require(entries, float, ["C", "W"])
@@ -19,7 +17,7 @@ def _fill(loop: Any, features: Features, entries: np.ndarray, out: np.ndarray) -
     def fill_share(thread: int) -> None:
         scratch = new_scratch(features, blocks[0].stop)
         for rows in blocks[thread::threads]:
-            loop(features, scratch, entries[rows], False, out[rows])
+            evaluate(features, scratch, entries[rows], False, out[rows])
 
     with workers(entries.size * features.chunks[:, 2].sum()) as each:
         each(fill_share, range(min(threads, len(blocks))))
@@ -27,9 +25,13 @@ def _fill(loop: Any, features: Features, entries: np.ndarray, out: np.ndarray) -
 
 
 def design_matrix(features: Features, entries: np.ndarray, spare_columns: int = 0) -> np.ndarray:
-    """(n, n_entries) → (n, n_features + spare_columns); the spare columns are left unset."""
+    """(n, n_entries) → (n, n_features + spare_columns), for features packed without weights.
+
+    The spare columns are left unset.
+    """
+    assert features.weights.size == 0
     n_columns = features.chunks[:, 2].sum() + spare_columns
-    return _fill(design, features, entries, np.empty((len(entries), n_columns)))
+    return _fill(features, entries, np.empty((len(entries), n_columns)))
 
 
 class Field:
@@ -42,7 +44,7 @@ class Field:
     def velocity(self, entries: np.ndarray) -> np.ndarray:
         """(n, n_entries) → (n, n_modes)."""
         r = self._entries.n_modes
-        return _fill(field, self._features, entries, np.empty((len(entries), padded(r, 4))))[:, :r]
+        return _fill(self._features, entries, np.empty((len(entries), padded(r, 4))))[:, :r]
 
     def jacobian(self, entries: np.ndarray) -> np.ndarray:
         """(n, n_entries) → (n, n_modes, n_state), analytic."""
@@ -53,6 +55,6 @@ class Field:
         jacobians = np.empty((len(entries), r, n_state))
         for point, jacobian in zip(entries, jacobians, strict=True):
             rows[0] = point
-            field(self._features, scratch, rows, True, out)
+            evaluate(self._features, scratch, rows, True, out)
             jacobian[:] = out[1:, :r].T
         return jacobians

@@ -4,6 +4,7 @@ With ``tangent=True``, row 0 holds entries and each later row a perturbation of 
 then get directional derivatives in place of values.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -19,9 +20,10 @@ from rbfrom.integration.products import (
     exponentiate,
     padded,
 )
-from rbfrom.jit import hot_loop
+from rbfrom.jit import compiled, inner_loop, pasted
 
 CHUNK = 256
+_LN2 = math.log(2)
 _TERMS = -1  # in place of a cluster, for a chunk of terms
 
 
@@ -65,15 +67,16 @@ def pack_features(library: Library, weights: np.ndarray | None = None) -> Featur
     ]
     origin = np.zeros((n_clusters, d))
     whitening = aligned_zeros(n_clusters, padded(d) // WIDTH, d, WIDTH)
+    to_base_two = kernels.whitening / math.sqrt(_LN2)  # a power of two is cheaper than of e
     for k, start, stop in spans:
         origin[k] = kernels.centres[start:stop].sum(axis=0) / max(stop - start, 1)
-        whitening[k] = as_tiles(kernels.whitening[k], padded(d))
+        whitening[k] = as_tiles(to_base_two[k], padded(d))
     n_quads = 0 if weights is None else padded(weights.shape[1], 4) // 4
     quads = aligned_zeros(len(chunks), n_quads, CHUNK // QUARTER, WIDTH)
     centres = aligned_zeros(sum(k != _TERMS for k, _, _ in chunks), CHUNK // WIDTH, d + 2, WIDTH)
     for index, (k, first, count) in enumerate(chunks):
         if k != _TERMS:
-            white = (kernels.centres[first : first + count] - origin[k]) @ kernels.whitening[k]
+            white = (kernels.centres[first : first + count] - origin[k]) @ to_base_two[k]
             centres[index] = as_tiles(distance_rows(white), CHUNK)
         if weights is not None:
             quads[index] = as_quads(weights[first : first + count], CHUNK)
@@ -100,34 +103,40 @@ def new_scratch(features: Features, n_rows: int) -> Scratch:
     )
 
 
-@hot_loop
-def _whiten(f: Features, s: Scratch, x: np.ndarray, cluster: int, tangent: bool) -> None:
-    d = f.origin.shape[1]
+@inner_loop()
+def _shift(x: np.ndarray, origin: np.ndarray, tangent: bool, out: np.ndarray) -> None:
     for row in range(len(x)):
         is_value = 0.0 if tangent and row > 0 else 1.0
-        for j in range(d):
-            s.shifted[row, j] = x[row, j] - is_value * f.origin[cluster, j]
-    expand(s.shifted, len(x), f.whitening[cluster], d, s.whitened)
-    for row in range(len(x)):
+        source, target = x[row], out[row]
+        for j in range(len(origin)):
+            target[j] = source[j] - is_value * origin[j]
+
+
+@inner_loop(fastmath={"reassoc", "contract"})
+def _append_squares(whitened: np.ndarray, n_rows: int, d: int, tangent: bool) -> None:
+    """Complete each row to what `distance_rows` expects, or to the derivative of that."""
+    for row in range(n_rows):
         is_change = tangent and row > 0
-        partner = 0 if is_change else row
+        own, partner = whitened[row], whitened[0 if is_change else row]
         product = 0.0
         for j in range(d):
-            product += s.whitened[row, j] * s.whitened[partner, j]
-        s.whitened[row, d] = 0.0 if is_change else 1.0
-        s.whitened[row, d + 1] = -product if is_change else -0.5 * product
+            product += own[j] * partner[j]
+        own[d] = 0.0 if is_change else 1.0
+        own[d + 1] = -product if is_change else -0.5 * product
 
 
-@hot_loop
-def _standardise(f: Features, s: Scratch, x: np.ndarray, tangent: bool) -> None:
+@inner_loop()
+def _standardise(
+    offset: np.ndarray, inverse_scale: np.ndarray, x: np.ndarray, tangent: bool, out: np.ndarray
+) -> None:
     for row in range(len(x)):
         is_value = 0.0 if tangent and row > 0 else 1.0
-        s.standard[row, 0] = is_value
-        for j in range(len(f.offset)):
-            s.standard[row, j + 1] = (x[row, j] - is_value * f.offset[j]) * f.inverse_scale[j]
+        out[row, 0] = is_value
+        for j in range(len(offset)):
+            out[row, j + 1] = (x[row, j] - is_value * offset[j]) * inverse_scale[j]
 
 
-@hot_loop
+@pasted
 def _differentiate_factors(
     factors: np.ndarray, u: np.ndarray, v: np.ndarray, out: np.ndarray
 ) -> None:
@@ -140,7 +149,7 @@ def _differentiate_factors(
         out[term] = change
 
 
-@hot_loop
+@inner_loop()
 def _multiply_factors(factors: np.ndarray, s: Scratch, n_rows: int, tangent: bool) -> None:
     for row in range(n_rows):
         v, out = s.standard[row], s.values[row]
@@ -156,46 +165,52 @@ def _multiply_factors(factors: np.ndarray, s: Scratch, n_rows: int, tangent: boo
             out[term] = 0.0
 
 
-@hot_loop
-def _fill_chunk(f: Features, s: Scratch, x: np.ndarray, chunk: int, tangent: bool) -> None:
-    """Put one chunk's features in ``s.values``. Chunks must be asked for in order."""
-    cluster, first, count = f.chunks[chunk, 0], f.chunks[chunk, 1], f.chunks[chunk, 2]
-    is_new = chunk == 0 or cluster != f.chunks[chunk - 1, 0]
-    if cluster == _TERMS:
-        if is_new:
-            _standardise(f, s, x, tangent)
-        first -= f.n_centres
-        _multiply_factors(f.factors[first : first + count], s, len(x), tangent)
-        return
-    if is_new:
-        _whiten(f, s, x, cluster, tangent)
-    expand(s.whitened, len(x), f.centres[chunk], count, s.values)
-    exponentiate(s.values, 1 if tangent else len(x), count)
-    if tangent:
-        kernels = s.values[0]
-        for row in range(1, len(x)):
-            changes = s.values[row]
-            for j in range(count):
-                changes[j] *= kernels[j]
+@inner_loop()
+def _differentiate_kernels(values: np.ndarray, n_rows: int, count: int) -> None:
+    """From the kernels in row 0, and the changes of their exponents in the other rows."""
+    kernels = values[0]
+    for row in range(1, n_rows):
+        changes = values[row]
+        for j in range(count):
+            changes[j] *= _LN2 * kernels[j]
 
 
-@hot_loop
-def field(f: Features, s: Scratch, x: np.ndarray, tangent: bool, out: np.ndarray) -> None:
-    """The field at the entries `x`, into `out` (rows, n_modes padded to a multiple of 4)."""
-    for row in range(len(x)):
-        for j in range(out.shape[1]):
+@inner_loop()
+def _copy_out(values: np.ndarray, first: int, count: int, out: np.ndarray) -> None:
+    for row in range(len(out)):
+        source, target = values[row], out[row, first:]
+        for j in range(count):
+            target[j] = source[j]
+
+
+@compiled(_nrt=False)
+def evaluate(f: Features, s: Scratch, x: np.ndarray, tangent: bool, out: np.ndarray) -> None:
+    """The field at the entries `x`, into `out` (rows, n_modes padded to a multiple of 4).
+
+    If `f` was packed without weights, the features themselves go in the leading columns.
+    """
+    n_rows, n_quads, d = len(x), f.weights.shape[1], f.origin.shape[1]
+    for row in range(n_rows):
+        for j in range(4 * n_quads):
             out[row, j] = 0.0
     for chunk in range(len(f.chunks)):
-        _fill_chunk(f, s, x, chunk, tangent)
-        contract(s.values, len(x), f.weights[chunk], f.chunks[chunk, 2], out)
-
-
-@hot_loop
-def design(f: Features, s: Scratch, x: np.ndarray, tangent: bool, out: np.ndarray) -> None:
-    """The features at the entries `x`, into the leading columns of `out`."""
-    for chunk in range(len(f.chunks)):
-        _fill_chunk(f, s, x, chunk, tangent)
-        for row in range(len(x)):
-            values, target = s.values[row], out[row, f.chunks[chunk, 1] :]
-            for j in range(f.chunks[chunk, 2]):
-                target[j] = values[j]
+        cluster, first, count = f.chunks[chunk, 0], f.chunks[chunk, 1], f.chunks[chunk, 2]
+        is_new = chunk == 0 or cluster != f.chunks[chunk - 1, 0]
+        if cluster == _TERMS:
+            if is_new:
+                _standardise(f.offset, f.inverse_scale, x, tangent, s.standard)
+            term = first - f.n_centres
+            _multiply_factors(f.factors[term : term + count], s, n_rows, tangent)
+        else:
+            if is_new:
+                _shift(x, f.origin[cluster], tangent, s.shifted)
+                expand(s.shifted, n_rows, f.whitening[cluster], d, s.whitened)
+                _append_squares(s.whitened, n_rows, d, tangent)
+            expand(s.whitened, n_rows, f.centres[chunk], count, s.values)
+            exponentiate(s.values, 1 if tangent else n_rows, count)
+            if tangent:
+                _differentiate_kernels(s.values, n_rows, count)
+        if n_quads:
+            contract(s.values, n_rows, f.weights[chunk], count, out)
+        else:
+            _copy_out(s.values, first, count, out)

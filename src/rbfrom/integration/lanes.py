@@ -1,28 +1,32 @@
-"""A vector of 32 doubles for numba, with the few operations that the kernels need.
+"""A vector of four registers for numba, with the few operations that the kernels need.
 
 The loops are written on explicit vectors because numba's own vectoriser neither keeps a block
-of sums in registers nor vectorises `exp`. LLVM splits them to fit any processor. Arrays must be
-C-contiguous, and are addressed by a flat index without a bounds check.
+of sums in registers nor vectorises `exp`. LLVM splits them to fit any processor. Arrays must
+be C-contiguous, and are addressed by a flat index without a bounds check.
 """
 
 import math
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.registry import cpu_target
 from numba.extending import intrinsic, models, register_model
+from numpy.polynomial import Chebyshev, Polynomial
 
-WIDTH = 32
+# Any wider, and two rows of sums would not stay in registers. numba keeps a cache for each
+# value of this description of the processor, so code and layout always agree.
+WIDTH = 32 if "+avx512f" in str(cpu_target.target_context.codegen().magic_tuple()) else 16
 QUARTER = WIDTH // 4
 # Smaller kernel values become zero: their squares would be subnormal, which is very slow.
-SMALLEST_EXPONENT = -230.0
+SMALLEST_EXPONENT = -332.0
 
 _DOUBLE, _INT32 = ir.DoubleType(), ir.IntType(32)
 _VECTOR = ir.VectorType(_DOUBLE, WIDTH)
 _BITS = ir.VectorType(ir.IntType(64), WIDTH)
-_LN2_HIGH, _LN2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
-_TAYLOR_DEGREE = 12  # the remainder at ln(2) / 2 is about one ulp
+_DEGREE = 10  # the lowest that is good to a few ulp
 
 
 class _Lanes(types.Type):
@@ -112,21 +116,27 @@ def add_quarter_sums(typing_context: Any, array: Any, index: Any, vector: Any) -
     return types.void(array, types.intp, vector), generate
 
 
+def _power_series() -> np.ndarray:
+    """Coefficients for ``2**x`` on [-1/2, 1/2]: Taylor's, with the tail folded in by Chebyshev."""
+    taylor = np.array([math.log(2) ** k / math.factorial(k) for k in range(2 * _DEGREE)])
+    tail = Polynomial(np.where(np.arange(len(taylor)) > _DEGREE, taylor, 0))
+    folded = tail.convert([-0.5, 0.5], Chebyshev).cutdeg(_DEGREE).convert(kind=Polynomial)
+    return taylor[: _DEGREE + 1] + folded.coef
+
+
 @intrinsic
-def exp(typing_context: Any, vector: Any) -> Any:
-    """``exp(x)`` for x below 700, as ``2**n * exp(x - n ln 2)``."""
+def exp2(typing_context: Any, vector: Any) -> Any:
+    """``2**x`` for x below 1023, as ``2**n * 2**(x - n)`` with n whole."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         x = args[0]
         # Adding this rounds to a whole n, and leaves n plus the exponent's bias in the low bits.
         shifter = _constant(1.5 * 2.0**52 + 1023)
-        shifted = _multiply_add(builder, x, _constant(math.log2(math.e)), shifter)
-        n = builder.fsub(shifted, shifter)
-        rest = _multiply_add(builder, n, _constant(-_LN2_HIGH), x)
-        rest = _multiply_add(builder, n, _constant(-_LN2_LOW), rest)
-        series = _constant(1 / math.factorial(_TAYLOR_DEGREE))
-        for power in reversed(range(_TAYLOR_DEGREE)):
-            series = _multiply_add(builder, series, rest, _constant(1 / math.factorial(power)))
+        shifted = builder.fadd(x, shifter)
+        rest = builder.fsub(x, builder.fsub(shifted, shifter))
+        series, *lower = (_constant(float(c)) for c in _power_series()[::-1])
+        for coefficient in lower:
+            series = _multiply_add(builder, series, rest, coefficient)
         bits = builder.shl(builder.bitcast(shifted, _BITS), ir.Constant(_BITS, [52] * WIDTH))
         negligible = builder.fcmp_ordered("<", x, _constant(SMALLEST_EXPONENT))
         value = builder.fmul(series, builder.bitcast(bits, _VECTOR))

@@ -12,7 +12,7 @@ import numpy as np
 from rbfrom.integration.features import distance_rows
 from rbfrom.integration.lanes import WIDTH
 from rbfrom.integration.products import aligned_zeros, as_tiles, expand, padded
-from rbfrom.jit import compiled, hot_loop
+from rbfrom.jit import inner_loop, pasted
 
 _LIST_REACH = 0.3  # of the way from the nearest point's distance to the typical one
 
@@ -56,7 +56,7 @@ def new_shortlist(points: Points, n_rows: int) -> Shortlist:
     )
 
 
-@compiled(_nrt=False, fastmath={"reassoc", "contract"})
+@inner_loop(fastmath={"reassoc", "contract"})
 def _separation(rows: np.ndarray, row: int, position: np.ndarray) -> float:
     total = 0.0
     for j in range(rows.shape[1]):
@@ -64,7 +64,7 @@ def _separation(rows: np.ndarray, row: int, position: np.ndarray) -> float:
     return math.sqrt(total)
 
 
-@hot_loop
+@pasted
 def _search_all(points: Points, s: Shortlist, row: int) -> None:
     n, d = points.coordinates.shape
     square = 0.0
@@ -89,7 +89,7 @@ def _search_all(points: Points, s: Shortlist, row: int) -> None:
     s.length[row] = length
 
 
-@hot_loop
+@inner_loop()
 def look_up(points: Points, s: Shortlist, row: int, near_enough: float) -> float:
     """Distance from ``s.position`` to the nearest point, whose index goes in ``s.nearest[row]``.
 

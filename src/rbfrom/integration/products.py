@@ -1,20 +1,20 @@
 """The two blocked matrix products, and the exponential between them.
 
-Rows go four at a time where there are four. A row is summed in the same order either way, so
-a trajectory does not depend on the company that it is run in.
+Rows go in pairs where there are two. A row is summed in the same order either way, so a
+trajectory does not depend on the company that it is run in.
 """
 
 import numpy as np
 
 from rbfrom.integration import lanes
 from rbfrom.integration.lanes import QUARTER, WIDTH, load, load_one, load_quarter, multiply_add
-from rbfrom.jit import hot_loop
+from rbfrom.jit import inner_loop
 
 
 def aligned_zeros(*shape: int) -> np.ndarray:
     """Zeros that start on a cache line, so that no vector load straddles two."""
     size = int(np.prod(shape))
-    buffer = np.zeros(size + QUARTER)
+    buffer = np.zeros(size + 8)
     skip = -buffer.ctypes.data % 64 // 8
     return buffer[skip : skip + size].reshape(shape)
 
@@ -30,28 +30,24 @@ def as_tiles(matrix: np.ndarray, n_columns: int) -> np.ndarray:
     return wide.reshape(len(matrix), n_columns // WIDTH, WIDTH).swapaxes(0, 1)
 
 
-@hot_loop
+@inner_loop()
 def expand(
     left: np.ndarray, n_rows: int, tiles: np.ndarray, n_columns: int, out: np.ndarray
 ) -> None:
     """``out[:n_rows, :n_columns] = left[:n_rows, :depth] @ matrix``, rounded up to whole tiles."""
     depth, across, down = tiles.shape[1], left.shape[1], out.shape[1]
-    in_fours = n_rows - n_rows % 4
+    in_pairs = n_rows - n_rows % 2
     for column in range(0, n_columns, WIDTH):
-        for row in range(0, in_fours, 4):
-            a = b = c = d = lanes.zeros()
+        for row in range(0, in_pairs, 2):
+            a = b = lanes.zeros()
             for j in range(depth):
                 tile, at = load(tiles, column * depth + j * WIDTH), row * across + j
                 a = multiply_add(load_one(left, at), tile, a)
                 b = multiply_add(load_one(left, at + across), tile, b)
-                c = multiply_add(load_one(left, at + 2 * across), tile, c)
-                d = multiply_add(load_one(left, at + 3 * across), tile, d)
             at = row * down + column
             lanes.store(out, at, a)
             lanes.store(out, at + down, b)
-            lanes.store(out, at + 2 * down, c)
-            lanes.store(out, at + 3 * down, d)
-        for row in range(in_fours, n_rows):
+        for row in range(in_pairs, n_rows):
             a = lanes.zeros()
             for j in range(depth):
                 tile = load(tiles, column * depth + j * WIDTH)
@@ -59,12 +55,13 @@ def expand(
             lanes.store(out, row * down + column, a)
 
 
-@hot_loop
+@inner_loop()
 def exponentiate(values: np.ndarray, n_rows: int, n_columns: int) -> None:
+    """Replace each value by two to its power."""
     for row in range(n_rows):
         first = row * values.shape[1]
         for at in range(first, first + n_columns, WIDTH):
-            lanes.store(values, at, lanes.exp(load(values, at)))
+            lanes.store(values, at, lanes.exp2(load(values, at)))
 
 
 def as_quads(matrix: np.ndarray, n_rows: int) -> np.ndarray:
@@ -76,27 +73,23 @@ def as_quads(matrix: np.ndarray, n_rows: int) -> np.ndarray:
     return split.transpose(2, 0, 3, 1).reshape(n_quads, -1, WIDTH)
 
 
-@hot_loop
+@inner_loop()
 def contract(left: np.ndarray, n_rows: int, quads: np.ndarray, depth: int, out: np.ndarray) -> None:
     """``out[:n_rows] += left[:n_rows, :depth] @ matrix``. Padding in `left` must be finite."""
     across, down = left.shape[1], out.shape[1]
-    in_fours = n_rows - n_rows % 4
+    in_pairs = n_rows - n_rows % 2
     for quad in range(len(quads)):
         first = quad * quads.shape[1] * WIDTH
-        for row in range(0, in_fours, 4):
-            a = b = c = d = lanes.zeros()
+        for row in range(0, in_pairs, 2):
+            a = b = lanes.zeros()
             for j in range(0, depth, QUARTER):
                 weights, at = load(quads, first + 4 * j), row * across + j
                 a = multiply_add(load_quarter(left, at), weights, a)
                 b = multiply_add(load_quarter(left, at + across), weights, b)
-                c = multiply_add(load_quarter(left, at + 2 * across), weights, c)
-                d = multiply_add(load_quarter(left, at + 3 * across), weights, d)
             at = row * down + 4 * quad
             lanes.add_quarter_sums(out, at, a)
             lanes.add_quarter_sums(out, at + down, b)
-            lanes.add_quarter_sums(out, at + 2 * down, c)
-            lanes.add_quarter_sums(out, at + 3 * down, d)
-        for row in range(in_fours, n_rows):
+        for row in range(in_pairs, n_rows):
             a = lanes.zeros()
             for j in range(0, depth, QUARTER):
                 weights = load(quads, first + 4 * j)

@@ -9,9 +9,8 @@ from rbfrom.field.dynamics import Corrector, Dynamics
 from rbfrom.integration.lanes import WIDTH
 from rbfrom.integration.nearest import Points, Shortlist, look_up, pack_points
 from rbfrom.integration.products import aligned_zeros, as_tiles, expand, padded
-from rbfrom.jit import hot_loop
+from rbfrom.jit import inner_loop, pasted
 
-_ONSET = Corrector.ONSET
 _FAR = 1e100  # squares of standardised values are finite up to here
 
 
@@ -23,6 +22,7 @@ class Pull(NamedTuple):
     whitening: np.ndarray
     radius: np.ndarray  # by centre
     strength: np.ndarray  # by centre
+    onset: float  # as a share of the radius
     earliest_onset: float
     offset: np.ndarray
     inverse_scale: np.ndarray
@@ -55,7 +55,8 @@ def pack_pull(dynamics: Dynamics, active: bool) -> Pull:
         whitening,
         corrector.radius[cluster],
         corrector.strength[cluster],
-        _ONSET * float(corrector.radius.min()),
+        Corrector.ONSET,
+        Corrector.ONSET * float(corrector.radius.min()),
         np.array(library.offset[:r]),
         1 / library.scale[:r],
     )
@@ -74,7 +75,7 @@ def pack_recall(dynamics: Dynamics, active: bool) -> Recall:
     )
 
 
-@hot_loop
+@pasted
 def add_pull(
     p: Pull, s: Shortlist, row: int, x: np.ndarray, shifted: np.ndarray, rate: np.ndarray
 ) -> float:
@@ -85,7 +86,7 @@ def add_pull(
     expand(shifted, 1, p.whitening, r, s.position)
     distance = look_up(p.whitened, s, row, p.earliest_onset)
     centre = s.nearest[row]
-    ramp = (distance / p.radius[centre] - _ONSET) / (1 - _ONSET)
+    ramp = (distance / p.radius[centre] - p.onset) / (1 - p.onset)
     if not ramp > 0:
         return 0.0
     # The ramp is capped: unbounded, it makes RK4 unstable far from the data.
@@ -98,7 +99,7 @@ def add_pull(
     return math.sqrt(size)
 
 
-@hot_loop
+@inner_loop()
 def _place(g: Recall, s: Shortlist, x: np.ndarray, row: int) -> bool:
     """Standardise a row's state for a look-up. False if it is NaN or overflows."""
     usable = True
@@ -108,7 +109,7 @@ def _place(g: Recall, s: Shortlist, x: np.ndarray, row: int) -> bool:
     return usable
 
 
-@hot_loop
+@pasted
 def recall(
     g: Recall, s: Shortlist, row: int, x: np.ndarray, before: np.ndarray, away: np.ndarray, r: int
 ) -> float:

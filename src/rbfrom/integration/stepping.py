@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from rbfrom.field.dynamics import Dynamics
-from rbfrom.integration.features import Features, Scratch, field, new_scratch, pack_features
+from rbfrom.integration.features import Features, Scratch, evaluate, new_scratch, pack_features
 from rbfrom.integration.nearest import Shortlist, new_shortlist
 from rbfrom.integration.products import padded
 from rbfrom.integration.safeguards import Pull, Recall, add_pull, pack_pull, pack_recall, recall
-from rbfrom.jit import hot_loop
+from rbfrom.jit import compiled, pasted
 
 # A row for each stage: where in the step it is evaluated, and its weight.
 _RK4 = ((0.0, 1 / 6), (0.5, 1 / 3), (0.5, 1 / 3), (1.0, 1 / 6))
@@ -76,7 +76,7 @@ def new_block(stepper: Stepper, states: np.ndarray) -> Block:
     )
 
 
-@hot_loop
+@pasted
 def _integrate(m: Stepper, b: Block, inputs: np.ndarray, t: int, tangent: bool) -> None:
     """Take the present coefficients across one snapshot interval."""
     rows, n_state = b.state.shape
@@ -96,7 +96,7 @@ def _integrate(m: Stepper, b: Block, inputs: np.ndarray, t: int, tangent: bool) 
                 for j in range(inputs.shape[2]):
                     now, then = inputs[row, t, j], inputs[row, t + 1, j]
                     b.entries[row, n_state + j] = now + late * (then - now)
-            field(m.features, b.scratch, b.entries, tangent, b.rate)
+            evaluate(m.features, b.scratch, b.entries, tangent, b.rate)
             if len(m.pull.centres):
                 for row in range(n_values):
                     size = add_pull(m.pull, b.centres, row, b.entries, b.shifted, b.rate)
@@ -110,7 +110,7 @@ def _integrate(m: Stepper, b: Block, inputs: np.ndarray, t: int, tangent: bool) 
                 b.state[row, j] += h * b.change[row, j]
 
 
-@hot_loop
+@compiled(_nrt=False)
 def march(
     m: Stepper,
     b: Block,

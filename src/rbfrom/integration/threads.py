@@ -17,11 +17,11 @@ def n_threads() -> int:
 
 
 def row_blocks(n_rows: int, largest: int = 64) -> list[slice]:
-    """Blocks that fit the cache, as many as keep every thread busy, of whole fours of rows."""
+    """Blocks that fit the cache, as many as keep every thread busy, of whole pairs of rows."""
     threads = n_threads()
     count = threads * max(1, -(-n_rows // (threads * largest)))
     size = max(1, -(-n_rows // count))
-    size += -size % 4 if size > 2 else 0
+    size += size % 2 if size > 1 else 0
     return [slice(first, min(first + size, n_rows)) for first in range(0, n_rows, size)]
 
 
