@@ -69,6 +69,8 @@ def solve(factor: Factor, penalty: np.ndarray, prior: np.ndarray | None = None) 
         _, weights, failure = lapack.dposv(system, right, overwrite_a=True)
         if not failure:
             return weights / norms
+        if not penalty.min() < 1:
+            raise la.LinAlgError("The regression matrix is not finite.")
         penalty = penalty + max(GRAM_FLOOR, 10 * penalty.min())  # rounding beat the penalty
 
 
@@ -86,10 +88,8 @@ class RidgePath:
         if factor.by_qr or n < 3:
             if factor.by_qr:
                 left, singular, self._vectors = la.svd(np.triu(factor.matrix), check_finite=False)
-                self._diagonal, self._right = (
-                    singular**2,
-                    singular[:, None] * (left.T @ factor.right),
-                )
+                self._diagonal = singular**2
+                self._right = singular[:, None] * (left.T @ factor.right)
             else:
                 self._diagonal, vectors = la.eigh(factor.matrix, lower=False)
                 self._vectors, self._right = vectors.T, vectors.T @ factor.right
