@@ -34,6 +34,47 @@ def test_what_describes_a_field_is_not_one(field):
     assert back["t"].attrs["grid_mapping"] == "crs"
 
 
+def test_among_indices_a_count_is_a_field_and_a_counter_is_not(field):
+    rng, time = np.random.default_rng(0), field(40)["time"]
+    series = {
+        "T": rng.random(40),
+        "sunspots": rng.integers(0, 200, 40),
+        "phase": rng.integers(1, 9, 40),
+        "record": np.arange(40),
+        "month": time.dt.month.values.astype(float),
+    }
+    data = xr.Dataset({name: ("time", values) for name, values in series.items()}, {"time": time})
+    assert basis.variable_names(pod(data)) == ["T", "sunspots"]
+
+
+def test_wrf_output_with_its_grid_repeated_at_every_time(field):
+    dims, (north, east) = ("Time", "south_north", "west_east"), np.mgrid[40.0:44, 0.0:4]
+    data = xr.Dataset(
+        {
+            "T2": (dims, field(9)["t"].values),
+            "Times": ("Time", [f"2000-01-24_0{hour}:00:00".encode() for hour in range(9)]),
+        },
+        {
+            "XLAT": (dims, np.tile(north, (9, 1, 1)), {"units": "degree_north"}),
+            "XLONG": (dims, np.tile(east, (9, 1, 1)), {"units": "degree_east"}),
+        },
+    )
+    back = round_trip(data)
+    np.testing.assert_allclose(back["T2"], data["T2"])
+    np.testing.assert_array_equal(back["XLAT"], north)
+    assert back["Time"].dt.hour.values.tolist() == list(range(9))
+
+
+@pytest.mark.parametrize("attrs", [{"valid_range": [-9, 9]}, {"valid_min": np.float32(-9)}])
+def test_values_outside_the_valid_range_are_pointed_out(field, attrs):
+    ds = field()
+    ds["t"][:, 1, 1], ds["t"].attrs = -10, attrs
+    with pytest.warns(RbfromWarning, match="outside its declared valid range") as caught:
+        pod(ds)
+    masked = eval(str(caught[0].message).partition("first: ")[2].removesuffix("."), {"ds": ds})
+    np.testing.assert_array_equal(masked["t"].isnull(), ds["t"] == -10)
+
+
 @pytest.mark.parametrize(
     ("name", "attrs"),
     [("t_", {"axis": "T"}), ("n", {"standard_name": "time"}), ("snapshot", {}), ("Time", {})],

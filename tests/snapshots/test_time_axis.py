@@ -73,6 +73,20 @@ def test_dates_go_on_beyond_the_range_of_nanoseconds(field):
         ([20000227, 20000228, 20000229, 20000301], {}, "2000-03-02"),
         ([199901, 199902, 199903], {"units": "YYYYMM"}, "1999-04-01"),
         ([199901, 199902, 199903], {}, "199904"),
+        ([2001013112, 2001013118, 2001020100], {}, "2001-02-01 06:00:00"),
+        ([199911.5, 199912.5], {"units": "month as %Y%m.%f"}, "2000-01-01"),
+        ([1998.0, 1999.0], {"units": "year as %Y.%f"}, "2000-01-01"),
+        ([1850.792, 1850.875, 1850.958], {"units": "year A.D."}, "1851-01-16 12:00:00"),
+        ([1850.5, 1851.5], {"units": "years"}, "1852.5"),
+        ([0, 1], {"units": "days since 2000/03/05"}, "2000-03-07"),
+        ([0, 1], {"units": "days since 20000305"}, "2000-03-07"),
+        ([0, 1], {"units": "days since 15-JAN-1901 06:00:00"}, "1901-01-17 06:00:00"),
+        ([0, 1], {"units": "hours since 2000-03-05 12"}, "2000-03-05 14:00:00"),
+        ([152384, 152385], {"units": "days since 1582-10-15"}, "2000-01-03"),
+        ([2451545, 2451546], {"units": "days since -4713-01-01 12:00"}, "2000-01-03 12:00:00"),
+        ([0, 1], {"units": "days since 2000-01-01", "calendar": "utc"}, "2000-01-03"),
+        ([0, 1], {"units": "days since 1-7-15", "calendar": "none"}, "2"),
+        ([b"2001-01-30_18:00:00", b"2001-01-31_00:00:00"], {}, "2001-01-31 06:00:00"),
         (["2001-01-30", "2001-01-31"], {}, "2001-02-01"),
         (np.arange(14) * 0.25, {"units": "s"}, "3.5"),
         (np.arange(-21_000, -19_000, 100), {"units": "years"}, "-19000"),
@@ -94,10 +108,35 @@ def test_pandas_indexes(field, time, expected):
     assert texts(onward(pod(field(time))))[1] == expected
 
 
-def test_an_unknown_calendar_is_refused(field):
-    time = ("time", np.arange(5), {"units": "days since 2000-01-01", "calendar": "martian"})
-    with pytest.raises(RbfromError, match="'martian' is not a CF calendar"):
-        pod(field(time))
+@pytest.mark.parametrize(
+    ("attrs", "message"),
+    [
+        ({"units": "days since 2000-01-01", "calendar": "martian"}, "not a CF calendar"),
+        ({"units": "days since 05-03-2000"}, "order year-month-day"),
+        ({"units": "days since 2000-31-12"}, "order year-month-day"),
+        ({"units": "moons since 2000-01-01"}, "not a unit of time"),
+        ({"units": "years BP"}, "counts backwards"),
+    ],
+)
+def test_times_that_would_be_misread_are_refused(field, attrs, message):
+    with pytest.raises(RbfromError, match=message):
+        pod(field(("time", np.arange(5), attrs)))
+
+
+def test_twelfths_of_a_year_are_months(field):
+    time = ("time", 15.5 + 365.25 / 12 * np.arange(600), {"units": "days since 1870-1-1"})
+    reduced = pod(field(time))
+    assert basis.clock(reduced).step_text == "1 month"
+    assert [text[:7] for text in texts(onward(reduced))] == ["1919-12", "1920-01", "1920-02"]
+
+
+@pytest.mark.parametrize(("before", "after"), [(0, 14), (14, 0)])
+def test_months_whose_stamping_changes_half_way(field, before, after):
+    days = pd.to_timedelta(np.where(np.arange(42) < 30, before, after), "D")
+    time = pd.date_range("2000", periods=42, freq="MS") + days
+    reduced = pod(field(time[:40]))
+    assert breaks(reduced) == [0, 40]
+    np.testing.assert_array_equal(onward(reduced), time[-3:])
 
 
 @pytest.mark.parametrize("as_coordinate", [True, False])

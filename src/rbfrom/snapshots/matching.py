@@ -149,7 +149,7 @@ def _match_dim(data: xr.Dataset, dim: str, template: xr.DataArray, names: list[s
             )
         return data
     wanted, given = template[dim].values, data[dim].values
-    if np.array_equal(wanted, given):
+    if pd.Index(wanted).equals(pd.Index(given)):
         return data
     index = _label_positions(wanted, given, _plays(template, dim, "longitude"))
     if (index < 0).any():

@@ -94,7 +94,21 @@ def plain_dataset(data: object, unnamed: str = UNNAMED) -> xr.Dataset:
             xr.Dataset(packed), decode_times=False, decode_timedelta=False, decode_coords=False
         )
         data = data.assign({name: unpacked.variables[name] for name in packed})
-    return data
+    return _with_static_places(data)
+
+
+def _with_static_places(data: xr.Dataset) -> xr.Dataset:
+    """WRF repeats its latitudes and longitudes at every time."""
+    places = {
+        name: variable[0]
+        for name, variable in roles.variables_of(data).items()
+        if variable.ndim == 3
+        and variable.size
+        and roles.is_named_as(variable.dims[0], "time")
+        and any(roles.declares(variable, role) for role in ("latitude", "longitude"))
+        and variable[0].equals(variable[-1])
+    }
+    return data.assign_coords(places) if places else data
 
 
 def read_record(

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 from typing import cast
 
+import numpy as np
 import xarray as xr
 from cf_xarray.criteria import coordinate_criteria
 
@@ -28,7 +29,12 @@ _DEFINING_ATTRS = {
     "longitude": ("standard_name", "units"),
     "vertical": ("standard_name", "positive"),
 }
-_BOUNDS_NAME = re.compile(r".*_(bnds|bounds)")
+_BOUNDS_NAME = re.compile(r".*_(bnds?|bounds?)")
+_BOOKKEEPING_NAME = re.compile(
+    r"hours?|minutes?|seasons?|weeks?|doy|day_?of_?year|datesec|n[sd]cur|nsteph|average_DT",
+    re.IGNORECASE,
+)
+_MOST_CATEGORIES = 12
 
 
 def variables_of(data: xr.Dataset) -> dict[str, xr.Variable]:
@@ -146,12 +152,22 @@ def field_candidates(data: xr.Dataset) -> list[str]:
 
 
 def without_counters(data: xr.Dataset, names: list[str], time_dim: str) -> list[str]:
-    """`names` less the whole numbers along time alone, which beside real fields are dates."""
+    """`names` less the series that keep the books: parts of the date, counters and categories."""
+    gridded = any(data[name].ndim > 1 for name in names)
+
+    def keeps_books(name: str, series: xr.Variable) -> bool:
+        if _BOOKKEEPING_NAME.fullmatch(name) or (name.lower() != "t" and is_named_as(name, "time")):
+            return True
+        whole = np.dtype(series.encoding.get("dtype", series.dtype)).kind in "iu"
+        if not whole or "scale_factor" in series.encoding:
+            return False
+        values = series.values[series.notnull().values]
+        rising = np.all(values[1:] >= values[:-1])
+        return bool(gridded or rising or np.unique(values).size <= _MOST_CATEGORIES)
+
     measured = [
         name
         for name in names
-        if data[name].dims != (time_dim,)
-        or data[name].dtype.kind not in "iu"
-        or "scale_factor" in data[name].attrs
+        if data[name].dims != (time_dim,) or not keeps_books(name, data.variables[name])
     ]
     return measured or names

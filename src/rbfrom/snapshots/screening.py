@@ -1,5 +1,7 @@
 """Decide which snapshots and cells can be used, and tell the user about the rest."""
 
+import numbers
+
 import numpy as np
 
 from rbfrom.errors import RbfromError, warn
@@ -33,6 +35,8 @@ def survey_snapshots(
                 "far from its other values. If that is an undeclared fill value, mask it first: "
                 f"ds.where(ds[{name!r}] {keep})."
             )
+        else:
+            _warn_outside_valid_range(record, name, survey.row_range[:, index])
     used = ~empty.any(axis=0)
     if used.sum() < 2:
         raise RbfromError(
@@ -43,6 +47,28 @@ def survey_snapshots(
         return survey_matrix(matrix, regressors, used), used
     survey.column_missing[:] -= np.count_nonzero(~used)
     return survey, used
+
+
+def _warn_outside_valid_range(record: SnapshotRecord, name: str, row_range: np.ndarray) -> None:
+    """CF counts such values as missing. xarray does not, and many a declared range is wrong."""
+    attrs, encoding = record.data[name].attrs, record.data[name].encoding
+    ends = attrs.get("valid_min", -np.inf), attrs.get("valid_max", np.inf)
+    limits = np.array(attrs.get("valid_range", ends), object).ravel()
+    packed = {"scale_factor", "add_offset"} & set(encoding)  # the range is then of packed values
+    if packed or limits.size != 2 or not all(isinstance(end, numbers.Real) for end in limits):
+        return
+    low, high = map(float, limits)
+    rows = np.flatnonzero((row_range[0] < low) | (row_range[1] > high))
+    if rows.size:
+        tests = ((">=", low), ("<=", high))
+        mask = "".join(
+            f".where(ds[{name!r}] {op} {end:g})" for op, end in tests if np.isfinite(end)
+        )
+        warn(
+            f"{name} lies outside its declared valid range, {low:g} to {high:g}, in {rows.size:,} "
+            f"snapshots (first {record.when(rows[0])}). Those values are used as they are. If they "
+            f"stand for missing ones, mask them first: ds{mask}."
+        )
 
 
 def require_finite(record: SnapshotRecord, name: str, row_range: np.ndarray) -> None:
@@ -72,6 +98,8 @@ def complete_cells(
                 if moving < cells
                 else "No cell is complete, so fill them, or drop the incomplete snapshots."
             )
+            if "expver" in record.space_dims(name):
+                remedy = "Join ERA5's versions: ds.sel(expver=1).combine_first(ds.sel(expver=5))."
             raise RbfromError(
                 f"{name} is missing at {moving:,} of {cells:,} cells in some snapshots but not "
                 f"all (first on {record.when(int(first))}). {remedy}"

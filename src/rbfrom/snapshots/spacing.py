@@ -29,16 +29,28 @@ def infer_clock(labels: np.ndarray, unit: str, attrs: Mapping[str, object]) -> C
 def _dated_clock(dates: np.ndarray) -> Clock:
     calendar, ticks = calendars.calendar_of(dates), calendars.to_ticks(dates)
     kind = "datetime64" if dates.dtype.kind == "M" else "cftime"
-    intervals = np.diff(ticks)
-    if intervals.min() >= 27 * DAY:
-        months = int(np.diff(calendars.month_of(ticks, calendar)).min())
+    if np.median(np.diff(ticks)) >= 27 * DAY and (months := _months_per_step(ticks, calendar)):
         anchor, offset, spread = month_anchor(ticks, calendar)
-        fixed = not np.any(intervals % intervals.min())
-        if months and (spread == 0 or (spread <= 1.5 * MONTH_JITTER and not fixed)):
-            step = months * calendars.DAYS_PER_YEAR[calendar] / 12
-            return Clock(step, "days", calendar, kind, months, anchor, offset)
+        if spread > 2 * MONTH_JITTER:  # joined records that stamp their months differently
+            anchor, offset, _ = month_anchor(ticks[-1:], calendar)
+        step = months * calendars.DAYS_PER_YEAR[calendar] / 12
+        return Clock(step, "days", calendar, kind, months, anchor, offset)
     step = _shortest_step(ticks - ticks[0], tuple(TICKS_PER.values()))
     return Clock(round(step) / DAY, "days", calendar, kind)
+
+
+def _months_per_step(ticks: np.ndarray, calendar: str) -> int:
+    """0 where the step is a fixed length of time, such as 30 days."""
+    months, intervals = np.diff(calendars.month_of(ticks, calendar)), np.diff(ticks)
+    fewest, shortest = int(months.min()), intervals.min()
+    if not fewest or month_anchor(ticks, calendar)[2] == 0:
+        return fewest
+    month = calendars.DAYS_PER_YEAR[calendar] * DAY / 12
+    fixed = np.abs(intervals - np.rint(intervals / shortest) * shortest).max() < DAY / 4
+    if fixed and abs(shortest / (fewest * month) - 1) > 1e-4:
+        return 0
+    uneven = np.count_nonzero(np.abs(intervals - months * month) > 2 * MONTH_JITTER)
+    return fewest if uneven <= MOST_UNEVEN * intervals.size else 0
 
 
 def _shortest_step(stamps: np.ndarray, round_units: tuple[float, ...] = ()) -> float:
