@@ -19,9 +19,7 @@ class ClimateFigures(Figures):
         The distance given for the observations is between their two halves.
         """
         scores = self._holding("energy_density", ["energy_density"], "evaluate()")
-        ax = _by_source(ax, scores["energy_density"], scores["energy_distance"])
-        ax.set_ylim(bottom=0)
-        return ax
+        return _densities(ax, scores["energy_density"], scores["energy_distance"])
 
     def marginal(self, mode: int | None = None, *, ax: Axes | None = None) -> Axes:
         """The density of one `mode`, the first by default, drawn like `energy_density`."""
@@ -31,9 +29,8 @@ class ClimateFigures(Figures):
         if mode not in modes:
             raise RbfromError(f"mode must be one of {modes[0]} to {modes[-1]}, got {mode!r}.")
         scores = scores.sel(mode=mode)
-        ax = _by_source(ax, scores["marginal_density"], scores["marginal_distance"])
+        ax = _densities(ax, scores["marginal_density"], scores["marginal_distance"])
         ax.set_xlabel(f"mode {mode} [standard deviations from its mean]")
-        ax.set_ylim(bottom=0)
         return ax
 
     def power_spectrum(self, *, ax: Axes | None = None) -> Axes:
@@ -80,6 +77,13 @@ def _by_source(
             names[-1] += f" ({kind} {np.atleast_1d(distances)[position]:.2g})"
     ax.set(xlabel=label(along), ylabel=label(curves))
     ax.legend(lines, names, fontsize="small")
+    return ax
+
+
+def _densities(ax: Axes | None, densities: xr.DataArray, distances: xr.DataArray) -> Axes:
+    ax = _by_source(ax, densities, distances)
+    room_for_legend = 1.1 + 0.12 * distances.size
+    ax.set_ylim(0, room_for_legend * float(densities.max()) or None)
     return ax
 
 

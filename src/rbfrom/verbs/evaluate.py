@@ -51,7 +51,7 @@ def evaluate(
     truth = Observations(model, observed)
     record = _driven(runner, truth.record, truth.series)
     _require_room(record, dynamics.entries.memory, leads or 1)
-    if seen := diagnostics.count_seen(runner.training, record):
+    if seen := _count_seen(runner, truth):
         warn(
             f"{seen:,} of the {len(record):,} observed snapshots are in the training data too, so "
             "these scores flatter the model. Evaluate on snapshots that pod() and fit() never saw."
@@ -67,7 +67,8 @@ def evaluate(
     cells = sum(templates[name].size for name in variables)
     starts = starts or planning.default_starts(dynamics, leads, members, cells)
     rows = evenly(record.rows(dynamics.entries.memory, leads), starts)
-    arrays, maps = skill(runner, truth, rows, leads, members, regions)
+    with np.errstate(all="ignore"):  # a forecast that overflows scores NaN
+        arrays, maps = skill(runner, truth, rows, leads, members, regions)
 
     free_rows, usual_steps = planning.free_runs(record, dynamics)
     steps = steps or usual_steps
@@ -126,6 +127,15 @@ def _require_room(record: Record, memory: int, leads: int) -> None:
             f"for the model's memory and {leads:,} ahead), but observed has at most {longest:,} in "
             f"a row. Give a longer record{' or fewer leads' if leads > 1 else ''}."
         )
+
+
+def _count_seen(runner: Runner, observed: Observations) -> int:
+    """Plain numbers may start again in a new run, but snapshots with other dates are new."""
+    clock, record = basis.clock(runner.model), observed.record
+    if clock.dated:
+        trained = clock.elapsed(basis.training_times(runner.model))
+        record = record.select(np.flatnonzero(np.isin(observed.elapsed, trained)))
+    return diagnostics.count_seen(runner.training, record) if len(record) else 0
 
 
 def _driven(runner: Runner, record: Record, series: Series) -> Record:

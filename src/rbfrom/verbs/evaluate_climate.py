@@ -102,6 +102,8 @@ def spatial_spectra(
     names = [name for name in grids if grids[name] == grid]
     examples = _sample(given[0].record)[:_FEWEST_SNAPSHOTS] @ bases[names[0]].modes
     shells = Shells((examples + bases[names[0]].mean).reshape(-1, *shape), spacings)
+    if len(shells.wavenumbers) < 2:  # the axes have no scales in common
+        return {}
     spectra = np.full((len(given) + 1, len(fields), len(shells.wavenumbers)), np.nan)
     deviations = np.full(spectra.shape[:2], np.nan)
     for name in names:

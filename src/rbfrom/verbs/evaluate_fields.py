@@ -27,20 +27,24 @@ class Observations:
         self.series = observed_series(model, snapshots)
         self.record = record_of(model, self.series)
         self._fields = aligned_fields(model, snapshots)
-        self._layout, self._bases = layout_of(model), field_bases(model)
-        self._index = self._layout.clock.locate(self.series.times, self._fields["time"].values)
+        self._bases, layout = field_bases(model), layout_of(model)
+        clock, times = layout.clock, self._fields["time"].values
+        self.elapsed = clock.elapsed(self.series.times)
+        self._index = np.searchsorted(clock.elapsed(times), self.elapsed)
+        self._cycles = cycle_regressors(clock, layout.cycles, times)
 
     def anomalies(self, name: str, rows: np.ndarray) -> Iterator[np.ndarray]:
         """Blocks (n, cells) of increasing `rows`, less the mean and cycles; 0 where masked."""
-        field, variable, layout = self._bases[name], self._fields.variables[name], self._layout
+        field, variable = self._bases[name], self._fields.variables[name]
         height, runs = max(1, _VALUES_AT_ONCE // field.mean.size), self.series.run[rows]
         with progress_bar(len(rows), "scoring", "snapshot") as bar:
             for of_run in np.split(rows, np.flatnonzero(np.diff(runs)) + 1):
-                own = variable.isel(run=self.series.run[of_run[0]], missing_dims="ignore")
+                own = (
+                    variable if variable.dims[0] == "time" else variable[self.series.run[of_run[0]]]
+                )
                 for some in np.split(of_run, np.arange(height, len(of_run), height)):
                     values = own[self._index[some]].values.reshape(len(some), -1) - field.mean
-                    cycles = cycle_regressors(layout.clock, layout.cycles, self.series.times[some])
-                    values -= cycles @ field.amplitudes
+                    values -= self._cycles[self._index[some]] @ field.amplitudes
                     values[np.isnan(values)] = 0
                     yield values
                     bar.update(len(some))

@@ -209,8 +209,7 @@ def _tallies(
 
 def _valid_field_steps(moments: np.ndarray) -> np.ndarray:
     m = Moments(*moments)
-    with np.errstate(all="ignore"):
-        return valid_steps(np.sqrt(np.maximum(m.squared_error, 0) / m.truth_squared.mean()))
+    return valid_steps(np.sqrt(np.maximum(m.squared_error, 0) / m.truth_squared.mean()))
 
 
 def _kept(named: dict[str, np.ndarray], members: int) -> dict[str, np.ndarray]:

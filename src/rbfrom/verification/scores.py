@@ -77,9 +77,8 @@ def intervals(moments: np.ndarray, resamples: np.ndarray) -> dict[str, np.ndarra
     tails = [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2]
     pieces = []
     for some_leads in np.array_split(moments, -(-moments.shape[-1] // 256), axis=-1):
-        with np.errstate(all="ignore"):  # a run that overflowed has no interval
-            resampled = scores(resamples @ some_leads)
-            pieces.append({k: np.quantile(v, tails, axis=1) for k, v in resampled.items()})
+        resampled = scores(resamples @ some_leads)
+        pieces.append({k: np.quantile(v, tails, axis=1) for k, v in resampled.items()})
     return {k: np.moveaxis(np.concatenate([p[k] for p in pieces], -1), 0, -1) for k in pieces[0]}
 
 

@@ -9,6 +9,7 @@ from scipy import fft
 from rbfrom.field.record import Record
 
 _BINS = 60
+_TAIL = 1e-3
 
 
 def ks_distance(first: np.ndarray, second: np.ndarray) -> float:
@@ -28,13 +29,14 @@ def distances(samples: Sequence[np.ndarray]) -> np.ndarray:
 
 
 def shared_bins(samples: Sequence[np.ndarray]) -> np.ndarray:
-    """Edges that cover all samples, but no more than thrice the range of the first."""
-    low, high = samples[0].min(), samples[0].max()
+    """Edges that cover the bulk of all samples, but at most thrice that of the first."""
+    ends = np.array([np.quantile(sample, [_TAIL, 1 - _TAIL]) for sample in samples])
+    low, high = ends[0]
     span = high - low or abs(high) or 1.0
-    low = max(low - span, min(sample.min(initial=low) for sample in samples))
-    high = min(high + span, max(sample.max(initial=high) for sample in samples))
-    bins = int(np.clip(np.sqrt(len(samples[0])), 10, _BINS))
-    return np.linspace(low - 0.01 * span, high + 0.01 * span, bins + 1)
+    low, high = max(low - span, ends.min()), min(high + span, ends.max())
+    low, high = low - 0.1 * span, high + 0.1 * span
+    across_first = np.clip(2 * len(samples[0]) ** (1 / 3), 8, _BINS)
+    return np.linspace(low, high, round(across_first * (high - low) / span) + 2)
 
 
 def density(sample: np.ndarray, edges: np.ndarray) -> np.ndarray:

@@ -97,14 +97,13 @@ class Tally:
 
     def _add_to_map(self, position: int, starts: np.ndarray, truth: np.ndarray) -> None:
         lead, totals = self._map_leads[position] - 1, self._maps[:, :, position]
-        with np.errstate(all="ignore"):  # a run that overflowed scores NaN
-            for index, forecasts in enumerate(self._trial.forecasts):
-                members = None
-                if forecasts.ensemble is not None:
-                    chosen = forecasts.ensemble[starts, : self._map_members, lead]
-                    members = self._patterns.T @ chosen.swapaxes(1, 2)
-                field = forecasts.path[starts, lead] @ self._patterns
-                totals[:, index] += _summed_moments(field, members, truth)
+        for index, forecasts in enumerate(self._trial.forecasts):
+            members = None
+            if forecasts.ensemble is not None:
+                chosen = forecasts.ensemble[starts, : self._map_members, lead]
+                members = self._patterns.T @ chosen.swapaxes(1, 2)
+            field = forecasts.path[starts, lead] @ self._patterns
+            totals[:, index] += _summed_moments(field, members, truth)
         totals[:, -1] += _summed_moments(self._held[starts - self._first_held], None, truth)
 
     def maps(self) -> np.ndarray:
@@ -117,8 +116,7 @@ class Tally:
 
     def moments(self) -> np.ndarray:
         """(N_MOMENTS, forecasters, starts, leads), averaged over the cells."""
-        with np.errstate(all="ignore"):
-            each = [*map(self._of_forecasts, self._trial.forecasts), self._of_persistence()]
+        each = [*map(self._of_forecasts, self._trial.forecasts), self._of_persistence()]
         return np.stack([np.broadcast_arrays(*moments) for moments in each], axis=1)
 
     def _of_forecasts(self, forecasts: Forecasts) -> Moments:
