@@ -101,15 +101,16 @@ def test_grib(fitted, wave):
     assert run["t"][-1].values.ravel() == pytest.approx(280 + np.sin(18 - 0.1 * cells), abs=0.01)
 
 
-def test_forcing_comes_from_a_file_or_is_a_constant(rbfrom, fitted):
+@pytest.mark.parametrize("source", ["push.nc", "push"])
+def test_forcing_is_a_file_a_variable_or_a_constant(rbfrom, fitted, source):
     push = np.random.default_rng(0).standard_normal(300)
     level = np.zeros(300)
     for step in range(299):
         level[step + 1] = 0.5 * level[step] + push[step]
     time = {"time": np.arange(300.0)}
-    xr.Dataset({"level": ("time", level)}, time).to_netcdf("in.nc")
+    xr.Dataset({"level": ("time", level), "push": ("time", push)}, time).to_netcdf("in.nc")
     xr.Dataset({"push": ("time", push)}, time).to_netcdf("push.nc")
-    fitted("in.nc --forcing push.nc --form map")
+    assert "push_mean" not in fitted(f"in.nc --forcing {source} --form map --n-modes 1")
     assert "Pass --forcing" in rbfrom("rollout fitted.nc --steps 30 -o run.nc", 1).err
     rbfrom("rollout fitted.nc --steps 30 --forcing push=0.5 -o run.nc")
     assert xr.load_dataset("run.nc")["level"][-1] == pytest.approx(1, abs=0.02)
@@ -118,13 +119,13 @@ def test_forcing_comes_from_a_file_or_is_a_constant(rbfrom, fitted):
 def test_a_large_result_is_written_in_pieces(rbfrom, files, wave_model, monkeypatch):
     monkeypatch.setattr(expansion, "LAZY_BYTES", 2**20)
     monkeypatch.setattr(expansion, "_CHUNK_BYTES", 2**20)
-    line = "rollout model.nc --steps 1000 --members 40 -o run.nc --overwrite"
+    line = "rollout model.nc --steps 1000 --members 40 --no-corrector -o run.nc --overwrite"
     rbfrom(line)  # imports and compiled code are not what is measured
     tracemalloc.start()
     rbfrom(line)
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    expected = wave_model.rbfrom.rollout(1000, members=40)
+    expected = wave_model.rbfrom.rollout(1000, members=40, corrector=False)
     assert peak < expected["sst"].nbytes / 3
     xr.testing.assert_allclose(xr.load_dataset("run.nc"), expected)
 

@@ -37,8 +37,8 @@ def test_an_empty_variable(rbfrom, fitted, wave):
 @pytest.mark.filterwarnings("default")
 @pytest.mark.parametrize(("marker", "status"), [(-999.0, 0), (1e20, 0), (-np.inf, 1)])
 def test_an_undeclared_fill_value(rbfrom, fitted, wave, marker, status):
-    wave.where(wave.time != wave.time[7], marker).to_netcdf("in.nc")
-    message = rbfrom("fit in.nc -o out.nc --n-modes 2 --effort 0 --n-centres 0", status).err
+    wave.where(wave.time != wave.time[7], marker).where(wave.notnull()).to_netcdf("in.nc")
+    message = rbfrom("fit in.nc -o out.nc --n-modes 1 --effort 0 --n-centres 0", status).err
     assert message.startswith(("rbfrom: warning: sst is", "rbfrom: error: sst is"))
     model = fitted("in.nc " + re.search(r"--fill-value=\S+\w", message)[0])
     assert model["sst_mean"].mean() == pytest.approx(290, abs=0.1)

@@ -69,7 +69,7 @@ SETTINGS: Flags = {
     },
     "form": {"choices": FORMS, "help": "a vector field, or one step at a time"},
     "memory": _numeric("past steps that the model sees"),
-    "seasonal": {"action": _SWITCH, "help": "dynamics that depend on the time of year"},
+    "seasonal": _numeric("follow the time of year, with N harmonics", nargs="?", const=True),
     "noise": {"action": _SWITCH, "help": "fit noise, for ensembles"},
     "substeps": _numeric("integration steps for each time step"),
     "smoothing": _numeric("neighbours on each side in a filter against measurement noise"),
@@ -83,8 +83,9 @@ SEED: Flags = {"random_state": _numeric("the seed (default: 0)")}
 FORCING: Flags = {
     "forcing": {
         "action": "append",
-        "metavar": "FILE",
-        "help": "external inputs: a file of time series, or NAME=VALUE; may be repeated",
+        "metavar": "SOURCE",
+        "help": "external inputs: a file of time series, a variable among the snapshots, or "
+        "NAME=VALUE for a constant; may be repeated",
     }
 }
 

@@ -24,7 +24,9 @@ def _demo(options: Namespace) -> None:
 
 def _fit(options: Namespace) -> None:
     _check_output(options)
-    data, forcing = inputs.read_snapshots(options), inputs.read_forcing(options.forcing)
+    data = inputs.read_snapshots(options)
+    forcing = inputs.read_forcing(options.forcing, data)
+    data = data.drop_vars([name for name in forcing or () if name in data.data_vars])
     reading, seed = given(options, arguments.READING), given(options, arguments.SEED)
     if modes := given(options, arguments.MODES):
         data, reading = pod(data, **{"anomalies": None} | reading | modes), {}
@@ -42,7 +44,7 @@ def _rollout(options: Namespace) -> None:
     _check_output(options)
     model = inputs.read_model(options.model)
     initial = inputs.optional_snapshots(options, "--initial")
-    run = model.rbfrom.rollout(options.steps, initial, **_run_settings(options))
+    run = model.rbfrom.rollout(options.steps, initial, **_run_settings(options, initial))
     _save(run, options, _contents(run))
 
 
@@ -50,7 +52,9 @@ def _hindcast(options: Namespace) -> None:
     _check_output(options)
     model = inputs.read_model(options.model)
     observed, inits = inputs.read_snapshots(options), inputs.read_inits(options.inits, model)
-    runs = model.rbfrom.hindcast(observed, options.leads, inits=inits, **_run_settings(options))
+    runs = model.rbfrom.hindcast(
+        observed, options.leads, inits=inits, **_run_settings(options, observed)
+    )
     _save(runs, options, _contents(runs))
 
 
@@ -60,14 +64,14 @@ def _report(options: Namespace) -> None:
     _check_output(options)
     model = inputs.read_model(options.model)
     observed = inputs.optional_snapshots(options, "--observed")
-    evidence = gather_evidence(model, observed, inputs.read_forcing(options.forcing))
+    evidence = gather_evidence(model, observed, inputs.read_forcing(options.forcing, observed))
     write_page(evidence, options.output)
     print(f"{judge(evidence)}\nWrote {options.output}")
 
 
-def _run_settings(options: Namespace) -> dict:
+def _run_settings(options: Namespace, snapshots: xr.Dataset | None) -> dict:
     settings = given(options, arguments.RUNNING | arguments.SEED)
-    return settings | {"forcing": inputs.read_forcing(options.forcing)}
+    return settings | {"forcing": inputs.read_forcing(options.forcing, snapshots)}
 
 
 def _check_output(options: Namespace) -> None:

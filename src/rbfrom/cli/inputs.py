@@ -61,11 +61,15 @@ def optional_snapshots(options: argparse.Namespace, flag: str) -> xr.Dataset | N
     return None
 
 
-def read_forcing(entries: Sequence[str] | None) -> dict[str, Any] | None:
+def read_forcing(
+    entries: Sequence[str] | None, snapshots: xr.Dataset | None
+) -> dict[str, Any] | None:
     inputs: dict[str, Any] = {}
     for entry in entries or ():
         name, equals, value = entry.rpartition("=")
-        if equals and not Path(entry).exists():
+        if snapshots is not None and entry in snapshots:
+            inputs[entry] = snapshots[entry]
+        elif equals and not Path(entry).exists():
             inputs[name] = _as_number(value, f"--forcing {entry}")
         else:
             series = open_snapshots(entry)

@@ -34,6 +34,10 @@ def span_text(model: xr.Dataset, steps: int) -> str:
     return f"{length:,.6g} {unit.removesuffix('s') if singular else unit}"
 
 
+def in_series(parts: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
+
+
 def period_text(times: np.ndarray) -> str:
     ends = [f"{end:g}" if times.dtype.kind == "f" else label_text(end) for end in times[[0, -1]]]
     return " to ".join(ends)
@@ -53,8 +57,7 @@ def model_summary(model: xr.Dataset) -> str:
     state = "coordinate" if basis.in_own_coordinates(model) else "mode"
     count = model.sizes["mode"]
     return (
-        f"a {attrs['rbfrom_form']} in {count} {state}{'s' * (count > 1)}, with "
-        f"{', '.join(parts[:-1])} and {parts[-1]}"
+        f"a {attrs['rbfrom_form']} in {count} {state}{'s' * (count > 1)}, with {in_series(parts)}"
     )
 
 

@@ -82,9 +82,7 @@ def _forecasts(evidence: Evidence) -> Drawings:
             "anomaly correlation by lead. Higher is better": plot.skill,
             "anomaly correlation, cell by cell": plot.skill_map,
             "anomaly correlation by the month of the start": plot.skill_by_month,
-            "spread of the ensemble over its error, which should be near 1": partial(
-                plot.skill, "spread_ratio"
-            ),
+            "ensemble spread over error. Near 1 is best": partial(plot.skill, "spread_ratio"),
             "the first forecast, beside what happened": partial(first_forecast, evidence),
         }
         drawings += [(f"{name}: {k}.", partial(draw, field=name)) for k, draw in figures.items()]

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from rbfrom.report.evidence import Evidence
-from rbfrom.report.facts import period_text, span_text
+from rbfrom.report.facts import in_series, period_text, span_text
 from rbfrom.tuning.validation import Validation
 from rbfrom.tuning.verdict import USEFUL_ERROR, has_skill, useful_lead
 
@@ -102,7 +102,7 @@ def _skill(evidence: Evidence) -> Finding:
     ratios = {name: ours / each[:leads].sum() for name, each in baselines.items() if each[0] > 0}
     comparisons = [f"{_difference(ratio)} that of {name}" for name, ratio in ratios.items()]
     text = f"Over the first {span_text(evidence.model, leads)}, its error is "
-    text += f"{', '.join(comparisons)}." if comparisons else "no less than that of the baselines."
+    text += f"{in_series(comparisons)}." if comparisons else "no less than that of the baselines."
     if not has_skill(errors):
         text += " At no lead does it clearly beat both climatology and persistence."
         return Finding("Skill", "poor", text)
@@ -140,7 +140,8 @@ def _stability(evidence: Evidence) -> Finding:
     ours = scores.sel(source="model")
     shares = xr.DataArray(evidence.model["explained_variance_ratio"].variable)
     variance = float(ours["variance_ratio"].weighted(shares).mean())
-    run = f"A free run of {int(ours['run_length']):,} snapshots"
+    noisy = "noise_factor" in evidence.model
+    run = f"A free run of {int(ours['run_length']):,} snapshots{', with noise,' * noisy}"
     if not variance < _RUNAWAY:
         return Finding(topic, "poor", f"{run} grew far beyond the range of the data.")
     if recalls := int(scores["guard_recalls"]):
@@ -153,7 +154,7 @@ def _stability(evidence: Evidence) -> Finding:
         f"halves of the data are {floor:.2f} apart."
     )
     if variance < _COLLAPSED:
-        advice = "" if "noise_factor" in evidence.model else " Fit it with noise for long runs."
+        advice = "" if noisy else " Fit it with noise for long runs."
         return Finding(topic, "poor", f"{text} It dies away.{advice}")
     faithful = 1 / _VARIANCE_FACTOR < variance < _VARIANCE_FACTOR
     faithful &= not distance > max(_FAR_DISTRIBUTION, 1.5 * floor)
