@@ -50,8 +50,11 @@ def to_ticks(dates: np.ndarray) -> np.ndarray:
         return dates.astype("datetime64[us]").astype(np.int64)
     if dates.size == 0:
         return np.zeros(dates.shape, np.int64)
-    ticks = cftime.date2num(dates.ravel(), _EPOCH, calendar_of(dates))
-    return np.asarray(ticks, dtype=np.int64).reshape(dates.shape)
+    # The members of an ensemble share their date objects, and cftime is slow.
+    identities = np.fromiter(map(id, dates.flat), np.uintp, dates.size)
+    _, first, position = np.unique(identities, return_index=True, return_inverse=True)
+    ticks = cftime.date2num(dates.ravel()[first], _EPOCH, calendar_of(dates))
+    return np.asarray(ticks, dtype=np.int64)[position].reshape(dates.shape)
 
 
 def to_datetime64(ticks: np.ndarray) -> np.ndarray:
