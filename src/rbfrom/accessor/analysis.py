@@ -61,7 +61,7 @@ class Analysis(Bound):
         )
 
     def fixed_points(
-        self, *, n_starts: int = 100, max_distance: float = 1.0, forcing: Any = None
+        self, *, n_starts: int = 100, max_distance: float | None = None, forcing: Any = None
     ) -> xr.Dataset:
         """The states at which the learned field vanishes, and their linear stability.
 
@@ -69,9 +69,10 @@ class Analysis(Bound):
         ----------
         n_starts : int
             How many searches to start, in and between the training data.
-        max_distance : float
-            Leave out points farther than this from the nearest training snapshot. The unit is
-            the RMS distance of the training data from their mean.
+        max_distance : float, optional
+            Give the points up to this far from the nearest training snapshot, in RMS distances
+            of the data from their mean. By default, those that the data bear out. Zeros that
+            fading kernels make up are always left out.
         forcing : number or dict, optional
             For a model that was fitted with one: the values at which it is held.
 
@@ -101,7 +102,6 @@ class Analysis(Bound):
         *,
         max_period: float | None = None,
         n_guesses: int = 100,
-        max_distance: float = 1.0,
         forcing: Any = None,
     ) -> xr.Dataset:
         """Closed orbits of the learned field, stable or not, the shortest first.
@@ -113,7 +113,7 @@ class Analysis(Bound):
             the typical period of the data.
         n_guesses : int
             The most near-recurrences, of the data and of a run, to refine.
-        max_distance, forcing
+        forcing
             As in `fixed_points`.
 
         Returns
@@ -135,7 +135,6 @@ class Analysis(Bound):
             self._model,
             max_period=max_period,
             n_guesses=n_guesses,
-            max_distance=max_distance,
             forcing=forcing,
         )
 

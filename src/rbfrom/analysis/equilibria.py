@@ -6,7 +6,7 @@ import numpy as np
 import scipy.optimize
 
 from rbfrom.analysis.propagation import Propagator, entries_at, is_plain_flow
-from rbfrom.analysis.territory import Territory
+from rbfrom.analysis.territory import USUAL_DISTANCE, Territory
 from rbfrom.field.dynamics import Drive, Dynamics
 from rbfrom.field.record import evenly
 from rbfrom.integration.evaluation import Field
@@ -27,76 +27,91 @@ class FixedPoint:
     eigenvectors: np.ndarray  # (n_state, n_modes) complex
 
 
-class _Rest:
-    """The velocity of a state that has been at rest, in amplitudes per step."""
+class _Motion:
+    """The field of states in amplitudes, in amplitudes per step."""
 
     def __init__(self, dynamics: Dynamics, territory: Territory, held: Drive) -> None:
         self._dynamics, self._territory, self._held = dynamics, territory, held
         self._field = Field(dynamics)
 
-    def _entries(self, point: np.ndarray) -> np.ndarray:
-        state = self._territory.at_rest(point * self._territory.unit)
-        return entries_at(self._dynamics, state[None], self._held)
+    def _entries(self, state: np.ndarray) -> np.ndarray:
+        return entries_at(self._dynamics, state[None] * self._territory.state_unit, self._held)
 
-    def velocity(self, point: np.ndarray) -> np.ndarray:
-        velocity = self._field.velocity(self._entries(point))[0]
+    def velocity(self, state: np.ndarray) -> np.ndarray:
+        velocity = self._field.velocity(self._entries(state))[0]
         return self._dynamics.step * velocity / self._territory.unit
 
-    def jacobian(self, point: np.ndarray) -> np.ndarray:
-        unit, r = self._territory.unit, len(point)
-        by_lag = self._field.jacobian(self._entries(point))[0].reshape(r, -1, r)
-        return self._dynamics.step * by_lag.sum(axis=1) * unit / unit[:, None]
+    def jacobian(self, state: np.ndarray) -> np.ndarray:
+        jacobian = self._field.jacobian(self._entries(state))[0] * self._territory.state_unit
+        return self._dynamics.step * jacobian / self._territory.unit[:, None]
 
     def zero_from(self, start: np.ndarray) -> np.ndarray | None:
-        """Converged means that Newton would stay, not merely that the field is small."""
-        options = {"maxfev": _MOST_EVALUATIONS, "factor": 0.3, "diag": np.ones(len(start))}
+        """A state at rest. Converged means that Newton would stay, not that the field is small."""
+        r, at_rest = len(start), self._territory.at_rest
         # The solver sizes its first step by the unknowns, which must therefore not be near zero.
-        origin = start - 1 / np.sqrt(len(start))
-        shift = scipy.optimize.root(
-            lambda shift: self.velocity(origin + shift),
-            start - origin,
-            jac=lambda shift: self.jacobian(origin + shift),
-            options=options,
-        ).x
+        origin = start - 1 / np.sqrt(r)
+
+        def velocity(shift: np.ndarray) -> np.ndarray:
+            return self.velocity(at_rest(origin + shift))
+
+        def jacobian(shift: np.ndarray) -> np.ndarray:
+            return self.jacobian(at_rest(origin + shift)).reshape(r, -1, r).sum(axis=1)
+
+        options = {"maxfev": _MOST_EVALUATIONS, "factor": 0.3, "diag": np.ones(r)}
+        shift = scipy.optimize.root(velocity, start - origin, jac=jacobian, options=options).x
         try:
-            step = np.linalg.solve(self.jacobian(origin + shift), self.velocity(origin + shift))
+            step = np.linalg.solve(jacobian(shift), velocity(shift))
         except np.linalg.LinAlgError:
             return None
-        return origin + shift - step if np.linalg.norm(step) < _CONVERGED else None
+        return at_rest(origin + shift - step) if np.linalg.norm(step) < _CONVERGED else None
 
-    def bending(self, point: np.ndarray, other: np.ndarray) -> float:
-        """How far the velocity at `other` lies from the linearisation about `point`."""
-        linear = self.velocity(point) + self.jacobian(point) @ (other - point)
+    def bending(self, state: np.ndarray, other: np.ndarray) -> float:
+        """How far the velocity at `other` lies from the linearisation about `state`."""
+        linear = self.velocity(state) + self.jacobian(state) @ (other - state)
         return float(np.linalg.norm(self.velocity(other) - linear))
 
 
 def fixed_points(
-    dynamics: Dynamics, territory: Territory, held: Drive, n_starts: int, max_distance: float
+    dynamics: Dynamics, territory: Territory, held: Drive, n_starts: int, max_distance: float | None
 ) -> list[FixedPoint]:
-    """The zeros that the data bear out, nearest to the data first."""
-    rest = _Rest(dynamics, territory, held)
+    """Nearest to the data first. With a `max_distance`, the trend is trusted that far."""
+    whole, unit = _Motion(dynamics, territory, held), territory.state_unit
     kernel_weights = dynamics.weights.copy()
     kernel_weights[len(dynamics.library.kernels) :] = 0
-    kernels = _Rest(replace(dynamics, weights=kernel_weights), territory, held)
-    starts = _starts(territory, n_starts) / territory.unit
+    kernels = _Motion(replace(dynamics, weights=kernel_weights), territory, held)
+    zeros = _zeros(whole, _starts(territory, n_starts) / territory.unit)
+    neighbours, distances = territory.nearest(np.reshape(zeros, (-1, len(unit))) * unit)
+    points = []
+    for zero, neighbour, distance in zip(zeros, neighbours / unit, distances, strict=True):
+        # A real zero explains the motion of the data near it. Fading kernels make up others,
+        # and so does a trend, away from the data.
+        allowed = _MOST_BENDING * np.linalg.norm(whole.velocity(neighbour))
+        explains = distance < _SAME or whole.bending(zero, neighbour) <= allowed
+        of_trend = kernels.bending(zero, neighbour) <= allowed
+        trusted = max_distance is not None or _is_guarded(dynamics, zero * unit)
+        if distance <= (max_distance or USUAL_DISTANCE) and (explains or (of_trend and trusted)):
+            stability = _stability(dynamics, territory, zero * unit, held)
+            coefficients = (zero * unit)[: len(territory.unit)]
+            points.append(FixedPoint(coefficients, float(distance), *stability))
+    return sorted(points, key=lambda point: point.distance)
+
+
+def _zeros(motion: _Motion, starts: np.ndarray) -> list[np.ndarray]:
     zeros: list[np.ndarray] = []
     with progress_bar(len(starts), "fixed points", "start") as bar, np.errstate(all="ignore"):
         for start in starts:
-            zero = rest.zero_from(start)
+            zero = motion.zero_from(start)
             if zero is not None and all(np.linalg.norm(zero - known) > _SAME for known in zeros):
                 zeros.append(zero)
             bar.update()
-    points = []
-    for zero in zeros:
-        (row,), (distance,) = territory.nearest(zero[None] * territory.unit)
-        neighbour = territory.record.values[row] / territory.unit
-        # Kernels make up zeros as they fade. A real one explains the motion of the data near it.
-        bending = min(field.bending(zero, neighbour) for field in (rest, kernels))
-        real = bending <= _MOST_BENDING * np.linalg.norm(rest.velocity(neighbour))
-        if distance <= max_distance and (real or distance < _SAME):
-            stability = _stability(dynamics, territory, zero * territory.unit, held)
-            points.append(FixedPoint(zero * territory.unit, float(distance), *stability))
-    return sorted(points, key=lambda point: point.distance)
+    return zeros
+
+
+def _is_guarded(dynamics: Dynamics, state: np.ndarray) -> bool:
+    """Whether `state` lies where the guard expects new data."""
+    guard, standardise = dynamics.guard, dynamics.library.standardise
+    gaps = np.linalg.norm(standardise(guard.anchors) - standardise(state), axis=1)
+    return bool(gaps.min(initial=np.inf) <= guard.radius)
 
 
 def _starts(territory: Territory, count: int) -> np.ndarray:
@@ -106,19 +121,17 @@ def _starts(territory: Territory, count: int) -> np.ndarray:
     speed = np.linalg.norm((record.values[rows + 1] - record.values[rows]) / territory.unit, axis=1)
     slow = np.sort(rows[np.argsort(speed)[: len(rows) // 20 + 1]])
     share = (count - 1) // 3
-    cycles = record.ahead(evenly(rows, share), round(territory.cycle_steps())) if share else []
-    starts = [record.mean, *(record.values[cycle].mean(axis=0) for cycle in cycles)]
-    for pool in (slow, rows):
-        if wanted := (share if pool is slow else count - len(starts)):
-            starts += list(record.values[evenly(pool, wanted)])
-    return np.array(starts)
+    cycles = record.ahead(evenly(rows, share + 1)[1:], round(territory.cycle_steps()))
+    snapshots = np.append(evenly(slow, share + 1), evenly(rows, count - 2 * share))
+    means = [record.values[cycle].mean(axis=0) for cycle in cycles]
+    return np.vstack([record.mean, *means, record.values[snapshots]])[:count]
 
 
 def _stability(
-    dynamics: Dynamics, territory: Territory, coefficients: np.ndarray, held: Drive
+    dynamics: Dynamics, territory: Territory, state: np.ndarray, held: Drive
 ) -> tuple[np.ndarray, np.ndarray]:
     """A multiplier μ of one step is given as the rate log(μ) / step, like that of a flow."""
-    state, unit = territory.at_rest(coefficients), territory.state_unit
+    unit = territory.state_unit
     if is_plain_flow(dynamics):
         matrix = Field(dynamics).jacobian(entries_at(dynamics, state[None], held))[0]
     else:
@@ -129,7 +142,7 @@ def _stability(
         size = np.maximum(np.abs(values), np.finfo(float).tiny)
         values = (np.log(size) + 1j * np.angle(values)) / dynamics.step
     order = np.lexsort((-values.imag, -values.real))
-    patterns = vectors.T[order, : len(coefficients)].astype(complex)
+    patterns = vectors.T[order, : len(territory.unit)].astype(complex)
     patterns /= np.maximum(np.linalg.norm(patterns, axis=1, keepdims=True), np.finfo(float).tiny)
     # Turn each so that its real part is the long axis of its ellipse, with a fixed sign.
     patterns *= np.exp(-0.5j * np.angle(np.sum(patterns**2, axis=1, keepdims=True)))

@@ -1,17 +1,21 @@
 """A square-root ensemble Kalman filter, with inflation that can tune itself."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.linalg
 
+from rbfrom.analysis.propagation import is_linear
 from rbfrom.field.dynamics import Drive, Dynamics
-from rbfrom.field.record import Record
+from rbfrom.field.record import Record, evenly
+from rbfrom.fitting.noise import noise_factor
 from rbfrom.integration.runs import run
 from rbfrom.progress import progress_bar
 
-_INFLATION_DRIFT = 0.02  # how far its logarithm is believed to move from one analysis to the next
+_INFLATION_DRIFT = 0.07  # how far its logarithm is believed to move from one analysis to the next
+_INFLATION_MEMORY = 0.95  # so that it forgets the large misses of the first analyses
+_RESIDUALS = 2000
 _LARGEST_CHANGE = 0.2
 _LARGEST_INFLATION = 10.0
 
@@ -42,6 +46,19 @@ class Analyses:
     inflation: np.ndarray  # (n,)
     recalls: np.ndarray  # (n,): the members that the guard put back
     ensemble: np.ndarray  # (members, n_state) at the last time
+
+
+def with_model_error(dynamics: Dynamics, record: Record) -> Dynamics:
+    """`dynamics` with the noise of its one-step errors on `record`.
+
+    Inflation only stretches the directions that the members span already. A truncated model errs
+    in others too, and a filter that does not know it loses the truth.
+    """
+    memory = dynamics.entries.memory
+    rows = evenly(record.rows(memory, 1), _RESIDUALS)
+    drive = record.drive[record.ahead(rows, 1)]
+    path = run(dynamics, record.states(rows, memory), 1, drive).path
+    return replace(dynamics, noise=noise_factor(record.values[rows + 1] - path[:, 1], None))
 
 
 def assimilate(
@@ -84,8 +101,9 @@ def assimilate(
                 result.n_observed[t] = len(observation.values)
                 states, result.misfit[t], change = _analyse(states, observation.condensed(), used)
                 if inflation is None:
-                    factor = float(np.clip(used * np.exp(change), 1, _LARGEST_INFLATION))
-                if dynamics.noise is None:
+                    factor = used**_INFLATION_MEMORY * np.exp(change)
+                    factor = float(np.clip(factor, 1, _LARGEST_INFLATION))
+                if not is_linear(dynamics):
                     states = _rotated(states, rng)
             result.mean[t] = states[:, :r].mean(axis=0)
             result.covariance[t] = np.cov(states[:, :r], rowvar=False)
@@ -146,7 +164,7 @@ def _analyse(
 def _rotated(states: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """New members with the same mean and covariance.
 
-    Without noise to mix them, the members end up as one outlier and a tight bunch.
+    Left unmixed, those of a nonlinear model end up as one outlier and a tight bunch.
     """
     mean, members = states.mean(axis=0), len(states)
     _, sizes, axes = np.linalg.svd(states - mean, full_matrices=False)

@@ -10,7 +10,7 @@ from scipy.interpolate import make_interp_spline
 from rbfrom.analysis.propagation import NODES, is_plain_flow
 from rbfrom.analysis.recurrences import Recurrence, is_smooth, recurrences
 from rbfrom.analysis.shooting import Loop, Shooting, Shot
-from rbfrom.analysis.territory import Territory
+from rbfrom.analysis.territory import USUAL_DISTANCE, Territory
 from rbfrom.field.dynamics import Drive, Dynamics
 from rbfrom.field.record import Record
 from rbfrom.integration.runs import run
@@ -21,7 +21,6 @@ _RUN_CYCLES = 400
 _LONGEST_RUN = 40_000
 _SEGMENTS_PER_CYCLE = 2
 _MOST_SEGMENTS = 40
-_ALIKE = 0.05  # guesses with outlines this near would find the same orbit
 _SAME = 1e-3  # in amplitudes
 
 
@@ -41,7 +40,6 @@ def periodic_orbits(
     held: Drive,
     longest: float,
     n_guesses: int,
-    max_distance: float,
 ) -> list[Orbit]:
     """Those of at most `longest` steps, the shortest first."""
     search = _Search(dynamics, territory, held)
@@ -53,7 +51,7 @@ def periodic_orbits(
             if orbit and not any(search.same(orbit, known) for known in orbits):
                 orbits.append(orbit)
             bar.update()
-    kept = [orbit for orbit in orbits if orbit.period <= longest and orbit.distance <= max_distance]
+    kept = [o for o in orbits if o.period <= longest and o.distance <= USUAL_DISTANCE]
     return sorted(kept, key=lambda orbit: orbit.period)
 
 
@@ -81,19 +79,8 @@ class _Search:
         return replace(record, values=values, breaks=np.append(record.breaks, len(values)))
 
     def guesses(self, longest: float, count: int) -> list[Recurrence]:
-        """The best recurrences that differ in length, mean or extent."""
-        record, unit = self._record, self._territory.unit
-        chosen: list[Recurrence] = []
-        outlines = np.empty((0, 1 + 2 * record.n_modes))
-        for guess in recurrences(record, unit, self._territory.memory, math.ceil(longest)):
-            loop = record.values[guess.row : guess.row + guess.steps] / unit
-            outline = np.r_[guess.steps / self._cycle, loop.mean(axis=0), loop.std(axis=0)]
-            if np.linalg.norm(outlines - outline, axis=1).min(initial=np.inf) > _ALIKE:
-                chosen.append(guess)
-                outlines = np.vstack([outlines, outline])
-            if len(chosen) == count:
-                break
-        return chosen
+        unit, memory = self._territory.unit, self._territory.memory
+        return recurrences(self._record, unit, memory, math.ceil(longest), self._cycle, count)
 
     def orbit_near(self, guess: Recurrence) -> Orbit | None:
         shot = self._close(self._record, guess.row, guess.steps)

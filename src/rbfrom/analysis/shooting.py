@@ -90,16 +90,22 @@ class Shooting:
 
 def _newton_step(shot: Shot) -> np.ndarray:
     """The moves of the states, and then of the period. NaN where there is no solution."""
-    m, n = shot.gaps.shape
-    onward = scipy.sparse.kron(np.roll(np.eye(m), 1, axis=1), scipy.sparse.eye_array(n))
-    matrix, gaps = scipy.sparse.block_diag(shot.matrices) - onward, shot.gaps.ravel()
+    gaps, size = shot.gaps.ravel(), shot.gaps.size
+    places = np.arange(size).reshape(shot.gaps.shape)
+    parts: list[tuple] = [  # values, rows, columns
+        (shot.matrices, places[:, :, None], places[:, None, :]),
+        (-1.0, places, np.roll(places, -1, axis=0)),
+    ]
     if shot.velocity is not None:
         # One more unknown, and one more condition: the first state moves only across the orbit.
-        by_period, along = np.zeros((m * n, 1)), np.zeros((1, m * n))
-        by_period[-n:, 0] = along[0, :n] = shot.velocity
-        matrix = scipy.sparse.block_array([[matrix, by_period], [along, None]])
+        parts += [(shot.velocity, places[-1], size), (shot.velocity, size, places[0])]
         gaps = np.append(gaps, 0.0)
+    flat = [[each.ravel() for each in np.broadcast_arrays(*part)] for part in parts]
+    values, rows, columns = map(np.concatenate, zip(*flat, strict=True))
+    if not np.isfinite(values).all():
+        return np.full(len(gaps), np.nan)
     try:
-        return scipy.sparse.linalg.splu(scipy.sparse.csc_array(matrix)).solve(-gaps)
+        matrix = scipy.sparse.csc_array((values, (rows, columns)))
+        return scipy.sparse.linalg.splu(matrix).solve(-gaps)
     except RuntimeError:  # singular
         return np.full(len(gaps), np.nan)

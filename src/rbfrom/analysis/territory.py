@@ -5,6 +5,7 @@ import numpy as np
 from rbfrom.field.record import Record, evenly
 from rbfrom.partition.geometry import nearest
 
+USUAL_DISTANCE = 1.0  # beyond which a finding says little about the data
 _MOST_ROWS = 50_000
 
 
@@ -16,13 +17,17 @@ class Territory:
         self.record, self.memory = record, memory
         self.unit = record.metric * amplitude  # (n_modes,)
         self.state_unit = np.tile(self.unit, 1 + memory)
-        self._rows = evenly(record.rows(memory), _MOST_ROWS)
-        self._points = record.values[self._rows] / self.unit
 
-    def nearest(self, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For each of `coefficients` (n, n_modes), the nearest row and the distance to it."""
-        index, distance = nearest(coefficients / self.unit, self._points)
-        return self._rows[index], distance
+    def nearest(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each of `states`, the nearest in the data and the distance, as an RMS over the lags.
+
+        `states` is (n, n_state), or (n, n_modes) to compare the present alone.
+        """
+        unit, lags = self.state_unit[: states.shape[1]], states.shape[1] // len(self.unit)
+        rows = evenly(self.record.rows(lags - 1), _MOST_ROWS // lags)
+        known = self.record.states(rows, lags - 1)
+        index, distance = nearest(states / unit, known / unit)
+        return known[index], distance / np.sqrt(lags)
 
     def at_rest(self, coefficients: np.ndarray) -> np.ndarray:
         """The states (..., n_state) whose past is like their present."""

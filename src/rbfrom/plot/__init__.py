@@ -1,5 +1,6 @@
 """The figures of a model, a run, a set of scores or an analysis."""
 
+from rbfrom.plot.analysis import AnalysisFigures
 from rbfrom.plot.corrector import CorrectorFigures
 from rbfrom.plot.fitting import FittingFigures
 from rbfrom.plot.partition import PartitionFigures
@@ -14,6 +15,7 @@ class Plots(
     FittingFigures,
     CorrectorFigures,
     RunFigures,
+    AnalysisFigures,
     ScoreFigures,
 ):
     """The figures behind ``ds.rbfrom.plot``.

@@ -10,7 +10,7 @@ from rbfrom.model import basis
 from rbfrom.model.basis_fields import field_bases
 from rbfrom.model.dynamics_store import read_dynamics
 from rbfrom.model.provenance import stamp
-from rbfrom.model.records import training_record
+from rbfrom.model.records import record_of
 from rbfrom.verbs.analysed import labelled
 from rbfrom.verbs.forcing import Forcing, drive_for
 from rbfrom.verbs.observations import Error, Observations
@@ -54,12 +54,17 @@ def assimilate(
     times = clock.advance(observed.times[:1], count - 1)[0]
     times = times.astype(np.result_type(times, observed.times))
     times[observed.steps] = observed.times
+    drive, series = drive_for(model, dynamics, times, forcing), basis.training_series(model)
+    # A model does not keep its training forcing, without which its errors there are unknown.
+    if dynamics.noise is None and forcing is None:
+        training = record_of(model, series, drive_for(model, dynamics, series.times, None))
+        dynamics = kalman.with_model_error(dynamics, training)
     found = kalman.assimilate(
         dynamics,
-        training_record(model),
+        record_of(model, series),
         observed,
         count,
-        drive_for(model, dynamics, times, forcing),
+        drive,
         members=members,
         inflation=inflation,
         safeguards=bool(corrector),

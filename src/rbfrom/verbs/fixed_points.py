@@ -15,16 +15,24 @@ from rbfrom.verbs.forcing import Forcing
 
 
 def fixed_points(
-    model: xr.Dataset, *, n_starts: int = 100, max_distance: float = 1.0, forcing: Forcing = None
+    model: xr.Dataset,
+    *,
+    n_starts: int = 100,
+    max_distance: float | None = None,
+    forcing: Forcing = None,
 ) -> xr.Dataset:
     n_starts = whole_number("n_starts", n_starts, 1)
-    max_distance = positive_number("max_distance", max_distance)
+    if max_distance is not None:
+        max_distance = positive_number("max_distance", max_distance)
     dynamics = read_dynamics(model)
     held = held_drive(model, dynamics, forcing, "fixed points")
     territory = Territory(training_record(model), dynamics.entries.memory)
     points = equilibria.fixed_points(dynamics, territory, held, n_starts, max_distance)
     if not points:
-        warn("No fixed point was found near the training data. Raise n_starts or max_distance.")
+        warn(
+            "No fixed point was found near the training data. Raise n_starts, or pass "
+            "max_distance=3 to look farther."
+        )
     r, n, rate = dynamics.entries.n_modes, dynamics.entries.n_state, rate_unit(model)
     values = np.reshape([point.eigenvalues for point in points], (-1, n))
     vectors = np.reshape([point.eigenvectors for point in points], (-1, n, r))

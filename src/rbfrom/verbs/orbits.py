@@ -23,11 +23,9 @@ def periodic_orbits(
     *,
     max_period: float | None = None,
     n_guesses: int = 100,
-    max_distance: float = 1.0,
     forcing: Forcing = None,
 ) -> xr.Dataset:
     n_guesses = whole_number("n_guesses", n_guesses, 1)
-    max_distance = positive_number("max_distance", max_distance)
     dynamics, clock = read_dynamics(model), basis.clock(model)
     if is_linear(dynamics):
         raise RbfromError(
@@ -44,9 +42,7 @@ def periodic_orbits(
             f"max_period is a time, and must be at least two steps of {clock.step_text}, got "
             f"{max_period:g}{' days' if clock.dated else ''}."
         )
-    found = orbits.periodic_orbits(
-        dynamics, territory, held, max_period / clock.step, n_guesses, max_distance
-    )
+    found = orbits.periodic_orbits(dynamics, territory, held, max_period / clock.step, n_guesses)
     if not found:
         warn(
             f"No periodic orbit was found with a period up to {max_period:.4g}. Raise max_period "
@@ -86,5 +82,5 @@ def periodic_orbits(
             "mode": model.variables["mode"],
         },
     )
-    settings = {"max_period": max_period, "n_guesses": n_guesses, "max_distance": max_distance}
+    settings = {"max_period": max_period, "n_guesses": n_guesses}
     return stamp(result, model, "periodic_orbits", settings | held_settings(held))
