@@ -47,6 +47,7 @@ class Record:
     def deviation(self) -> np.ndarray:
         """Standard deviations; a coordinate that is constant here gets the largest."""
         relative = np.sqrt(np.diag(self.covariance)) / self.metric
+        relative[np.ptp(self.values, axis=0) == 0] = 0  # not the rounding of their mean
         return (
             np.where(relative > 1e-14 * relative.max(), relative, relative.max() or 1) * self.metric
         )

@@ -15,9 +15,12 @@ from rbfrom.tuning.search import Candidate, Search
 from rbfrom.tuning.tracking import TrackingJudge, credit
 
 _RIDGES = (1e-27, EXACT, 1e-20, 1e-16, 1e-12, 1e-10, 1e-8, 1e-6, 1e-4, 1e-2)
-_GRAM_RIDGES = (GRAM_FLOOR, 1e-9, 1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2)
+_FEW_RIDGES = (1e-22, 1e-18, 1e-14, GRAM_FLOOR, 1e-8, 1e-6, 1e-4, 1e-2)
 _DEGREES = (1, 2, 3, 4, 5, 7, 9)
 _MODE_FACTORS = (0.5, 0.7, 1, 1.2, 1.45, 1.8, 2.1)
+_CLOSED = 1e-7  # a step this accurate shows that the state leaves nothing out
+_OPEN = 1e-3  # and one this poor, of a small state, that it may leave out much
+_STEPS_TO_JUDGE_BY = 30_000  # short forecasts get more starts
 _FEW_TERMS, _MOST_TERMS = 500, 2700
 
 
@@ -25,7 +28,7 @@ def is_deterministic(judge: TrackingJudge, request: Request) -> bool:
     """Whether quick models far outlast persistence, and either are nonlinear or nearly exact."""
     record, r = judge.fold.record, request.usual_modes
     smoothing = smoothing_for_noise(record.leading(r))
-    past = 4 if r <= FEW_MODES else 1
+    past = _pasts(r)[len(_pasts(r)) // 2] if r <= FEW_MODES else 1
     line = presets.linear_inverse(r)
     curved = [replace(presets.kernels(r), n_centres=200, ridge=1e-9, smoothing=smoothing)]
     if r <= FEW_MODES:
@@ -40,6 +43,7 @@ def is_deterministic(judge: TrackingJudge, request: Request) -> bool:
         except TooShortError:
             continue
         first_error = min(first_error, judge.first_error)
+    judge.take_starts(_STEPS_TO_JUDGE_BY / max(*skills, 1))
     persistence = judge.starts.of_persistence(200)
     if np.sqrt(np.median(persistence[:, 0])) > 30 * first_error:
         return True
@@ -57,21 +61,33 @@ def search_deterministic(search: Search) -> None:
     if not request.needs_kernels:
         search.allow(1.5 * seconds)
         leaders.append(_trend(search, Recipe(r, smoothing=smoothing)))
-    if request.fixed.get("n_centres") != 0:
+    is_exact = bool(leaders) and leaders[0].step_error < _CLOSED and not thin
+    if request.fixed.get("n_centres") != 0 and not is_exact:
         search.allow((4 if request.needs_kernels else 2) * seconds)
         leaders.append(_kernels(search, leaders[0] if leaders else None, smoothing))
     if not search.tried:
         return
     search.allow(seconds)
-    if request.is_free("memory") and request.fixed.get("form") != "flow":
+    if _may_remember(request) and search.best.step_error > _CLOSED:
         for leader in sorted(leaders, key=lambda candidate: -candidate.score):
-            _memory(search, leader, 2 * seconds)
+            if not leader.recipe.memory and leader.score > 0.5 * search.best.score:
+                _memory(search, leader)
     search.allow(seconds / 2)
     if request.years >= 2:
         search.climb(search.best, "seasonal", (0, 1, 2))
     if smoothing:
         reaches = sorted({0, *(round(smoothing * f) for f in (0.7, 1, 1.4, 2))} - {1, 2, 3})
         search.climb(search.best, "smoothing", reaches)
+
+
+def _pasts(n_modes: int) -> list[int]:
+    if n_modes <= 2:
+        return [2, 4, 8, 16, 32]
+    return [1, 2, 4] if n_modes <= FEW_MODES else [1, 2]
+
+
+def _may_remember(request: Request) -> bool:
+    return request.is_free("memory") and request.fixed.get("form") != "flow"
 
 
 def _mode_ladder(search: Search) -> list[int]:
@@ -88,7 +104,7 @@ def _polynomial(search: Search, recipe: Recipe) -> Recipe | None:
     most = _FEW_TERMS if recipe.degree > 2 else _MOST_TERMS
     if terms > min(most * max(1, search.request.effort) ** 0.5, len(search.record) / 3):
         return None
-    ridge = EXACT if terms <= 2 * _FEW_TERMS else GRAM_FLOOR
+    ridge = EXACT if recipe.n_modes <= FEW_MODES else GRAM_FLOOR
     return replace(recipe, trend_ridge=ridge, memory_ridge=ridge)
 
 
@@ -115,11 +131,14 @@ def _trend(search: Search, first: Recipe) -> Candidate:
             best = max(best, held, key=lambda candidate: candidate.score)
     if best.recipe.degree == 1:
         best = _grown(search, best, "n_modes", more_modes)
-    return search.climb(best, "trend_ridge", _ridges(best.recipe.trend_ridge), patience=2)
+    return search.climb(best, "trend_ridge", _polynomial_ridges(best), patience=2)
 
 
-def _ridges(start: float) -> tuple[float, ...]:
-    return _RIDGES if start < GRAM_FLOOR else _GRAM_RIDGES
+def _polynomial_ridges(held: Candidate) -> tuple[float, ...]:
+    """Those that can matter: a ridge acts only where it is not lost in the model's own error."""
+    if held.step_error > _OPEN:
+        return (1e-8, 1e-6, 1e-4, 1e-3, 1e-2)
+    return (EXACT, 1e-16, 1e-12, 1e-8) if held.recipe.n_modes <= FEW_MODES else (EXACT,)
 
 
 def _kernels(search: Search, trend: Candidate | None, smoothing: int) -> Candidate:
@@ -127,33 +146,49 @@ def _kernels(search: Search, trend: Candidate | None, smoothing: int) -> Candida
     r = request.usual_modes
     first = replace(presets.kernels(r, request.fixed.get("memory", 0)), smoothing=smoothing)
     held = _tuned_ridge(search, search.attempt(first))
-    if trend is not None and trend.recipe.degree > 1 and r > FEW_MODES:
-        beside = replace(first, degree=2, form=trend.recipe.form, shape="isotropic")
+    if r <= FEW_MODES and _may_remember(request) and held.step_error > _OPEN:
+        pasts = _pasts(r)
+        delayed = search.attempt(presets.kernels(r, pasts[len(pasts) // 2]), held)
+        held = _challenged(search, held, delayed)
+    if trend is not None and trend.recipe.degree > 1 and trend.skill > 0.3 * held.skill:
+        beside = replace(held.recipe, degree=trend.recipe.degree, form=trend.recipe.form)
+        beside = replace(beside, shape="isotropic") if r > FEW_MODES else beside
         if count_features(beside, search.record) < _MOST_TERMS:
             found = _tuned_ridge(search, search.attempt(beside))
             held = max(held, found, key=lambda candidate: candidate.score)
-    if trend is not None and held.skill < 0.4 * trend.skill and trend.distance < 0.1:
+    if (
+        trend is not None
+        and held.skill < (0.3 if r <= FEW_MODES else 0.4) * trend.skill
+        and trend.distance < 0.1
+    ):
         return held  # too far behind a sound trend to catch up
     return _refined(search, held)
 
 
-def _tuned_ridge(search: Search, held: Candidate) -> Candidate:
-    thin = held.recipe.n_modes <= FEW_MODES
-    return search.climb(held, "ridge", _RIDGES if thin else _GRAM_RIDGES[::2], patience=1 + thin)
+def _tuned_ridge(search: Search, held: Candidate, patience: int = 2) -> Candidate:
+    if held.recipe.n_modes <= FEW_MODES:
+        return search.climb(held, "ridge", _RIDGES, patience)
+    # Very wide kernels can stand in for a polynomial, but only at a ridge that takes QR.
+    least = 0 if search.request.fixed.get("degree", 2) < 2 else GRAM_FLOOR
+    return search.climb(held, "ridge", [ridge for ridge in _FEW_RIDGES if ridge >= least])
 
 
 def _reshaped(search: Search, held: Candidate, **changes: object) -> Candidate:
     """Try other kernels, and let them have their own ridge before they are judged."""
     found = search.attempt(replace(held.recipe, **changes), held)  # type: ignore[arg-type]
-    if found.recipe != held.recipe and found.score > 0.6 * held.score:
-        found = _tuned_ridge(search, found)
-    return found if found.score > held.score else held
+    return _challenged(search, held, found)
+
+
+def _challenged(search: Search, held: Candidate, found: Candidate) -> Candidate:
+    if found.recipe != held.recipe and found.skill > 0.6 * held.skill:
+        found = _tuned_ridge(search, found, patience=1)
+    return search.prefer(held, found)
 
 
 def _scaled(search: Search, held: Candidate, setting: str, factors: tuple[float, ...]) -> Candidate:
     """Multiply a setting by the first of `factors` that helps, for as long as it does."""
     thin = held.recipe.n_modes <= FEW_MODES
-    most = (1200 if thin else 3200) * max(1, search.request.effort) ** 0.5
+    most = (1200 if thin else 1800) * max(1, search.request.effort) ** 0.5
     for factor in factors:
         start, before = held, None
         while held is not before and search.request.is_free(setting):
@@ -169,6 +204,8 @@ def _scaled(search: Search, held: Candidate, setting: str, factors: tuple[float,
 
 def _refined(search: Search, held: Candidate) -> Candidate:
     held = _scaled(search, held, "width", (1.6, 1 / 1.6))
+    if held.recipe.memory:
+        held = search.climb(held, "memory", _pasts(held.recipe.n_modes))
     held = _reshaped(search, held, form="flow" if held.recipe.form == "map" else "map")
     held = _scaled(search, held, "n_centres", (2, 0.5))
     held = _scaled(search, held, "width", (1 / 1.3, 1.3))
@@ -180,28 +217,22 @@ def _refined(search: Search, held: Candidate) -> Candidate:
     return search.climb(held, "n_modes", _mode_ladder(search))
 
 
-def _memory(search: Search, leader: Candidate, seconds: float) -> None:
+def _memory(search: Search, leader: Candidate) -> None:
     """A past can stand in for what the state leaves out."""
-    recipe = leader.recipe
-    if not np.isfinite(leader.score):
+    recipe, pasts = leader.recipe, _pasts(leader.recipe.n_modes)
+    if recipe.n_centres:
+        first = replace(recipe, memory=pasts[0], degree=min(recipe.degree, 2))
+        if count_features(first, search.record) < 1.5 * _MOST_TERMS:
+            held = _challenged(search, leader, search.attempt(first, leader))
+            if held is not leader:
+                search.climb(held, "memory", pasts)
         return
-    pasts = [2, 4, 8, 16] if recipe.n_modes <= 2 else [1, 2, 4]
-    if not recipe.n_centres:
-        first = _polynomial(search, replace(recipe, memory=pasts[0], degree=min(recipe.degree, 2)))
-        if first is None:
-            return
-        held = search.attempt(first, leader)
-        held = search.climb(held, "memory_ridge", _ridges(first.memory_ridge)[::2])
+    remembering = _polynomial(
+        search, replace(recipe, memory=pasts[0], degree=min(recipe.degree, 2))
+    )
+    if remembering is not None:
+        held = search.attempt(remembering)
+        held = search.climb(held, "memory_ridge", _polynomial_ridges(held))
         if held.score > 0.9 * leader.score:
             held = search.climb(held, "memory", pasts)
             _grown(search, held, "degree", list(_DEGREES[1:]))
-        return
-    first = replace(presets.kernels(recipe.n_modes, pasts[0]), degree=recipe.degree)
-    if count_features(first, search.record) > _MOST_TERMS:
-        return
-    held = _tuned_ridge(search, search.attempt(first, leader))
-    if held.score > 0.9 * leader.score:
-        search.allow(seconds)
-        for past in pasts[1:]:
-            held = _reshaped(search, held, memory=past)
-        _refined(search, held)

@@ -23,6 +23,8 @@ _MOST_FEATURES = 1200
 class ErrorJudge:
     """Skill is the share of the better simple baseline's squared error that a model removes."""
 
+    margin = 2e-4
+
     def __init__(self, folds: list[Fold], request: Request) -> None:
         self.spent, self._folds = 0.0, folds
         usual = int(np.median([np.diff(fold.test.breaks).max() for fold in folds]))

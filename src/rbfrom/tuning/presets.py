@@ -30,12 +30,14 @@ def linear_inverse(n_modes: int) -> Recipe:
 
 
 def kernels(n_modes: int, memory: int = 0) -> Recipe:
-    """Kernels and a linear trend. The distance between points grows as the root of the size."""
+    """Kernels and a linear trend. The distance between points grows as the root of n_modes."""
     thin = n_modes <= FEW_MODES
+    # Delays fold a thin attractor tightly, which takes narrow kernels.
+    width = 0.6 if thin and memory else 1.2
     return Recipe(
         n_modes,
-        n_centres=FIRST_CENTRES if thin else 800,
-        width=round(1.2 * math.sqrt(n_modes * (1 + memory)), 1),
+        n_centres=FIRST_CENTRES if thin else 900,
+        width=round(width * math.sqrt(n_modes), 1),
         memory=memory,
         ridge=1e-12 if thin else 1e-8,
     )

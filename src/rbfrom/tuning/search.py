@@ -3,7 +3,7 @@
 The budget counts multiplications and not seconds, so the choice is the same on every run.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
@@ -25,10 +25,12 @@ class Candidate:
     score: float  # what is compared: the skill, less the penalties
     skill: float
     distance: float = np.nan  # of its long-run statistics, where a long run was worth making
+    step_error: float = np.inf  # the typical error of one step, in standard deviations
 
 
 class Judge(Protocol):
     spent: float
+    margin: float  # the share of a score by which a change must improve it
 
     def assess(self, recipe: Recipe, to_beat: float) -> Candidate:
         """May stop short, with an upper bound as the score, once that is below `to_beat`."""
@@ -70,13 +72,11 @@ class Search:
         return self.tried[recipe]
 
     def better(self, held: Candidate, **changes: Any) -> Candidate:
-        changed = self.attempt(replace(held.recipe, **changes), held)
-        return changed if changed.score > held.score else held
+        return self.prefer(held, self.attempt(replace(held.recipe, **changes), held))
 
-    def among(self, held: Candidate, setting: str, values: Iterable[Any]) -> Candidate:
-        for value in values:
-            held = self.better(held, **{setting: value})
-        return held
+    def prefer(self, held: Candidate, challenger: Candidate) -> Candidate:
+        lead = self._judge.margin * abs(held.score) if np.isfinite(held.score) else 0.0
+        return challenger if challenger.score > held.score + lead else held
 
     def climb(
         self, held: Candidate, setting: str, ladder: Sequence[Any], patience: int = 1

@@ -18,6 +18,7 @@ _PRECISION_BONUS = 0.05  # for each e-fold by which the error is below that
 _LONGEST_FORECAST = 4000
 _LONG_RUNS, _LONG_RUN_STEPS = 8, 4000
 _LONGEST_PAST = 40
+_FEWEST_STARTS, _MOST_STARTS = 24, 96
 
 
 def credit(squared_errors: np.ndarray) -> np.ndarray:
@@ -38,24 +39,30 @@ def distribution_distance(first: np.ndarray, second: np.ndarray) -> float:
 
 
 class TrackingJudge:
+    margin = 0.015
+
     def __init__(self, record: Record, fold: Fold, request: Request) -> None:
         self.spent, self.fold, self._record, self._request = 0.0, fold, record, request
         self.first_error = np.inf  # of the latest forecasts, after one step
         past = min(_LONGEST_PAST, int(np.diff(fold.test.breaks).max()) // 4)
         self._past = max(past, request.fixed.get("memory", 0))
-        count = 24 if record.n_modes <= 8 else 48
-        self.starts = Starts.spread_over(fold.test, fold.record.mean, request, self._past, count)
+        self.take_starts(_FEWEST_STARTS)
+
+    def take_starts(self, count: float) -> None:
+        test, mean = self.fold.test, self.fold.record.mean
+        most = int(np.clip(count, _FEWEST_STARTS, _MOST_STARTS))
+        self.starts = Starts.spread_over(test, mean, self._request, self._past, most)
 
     def assess(self, recipe: Recipe, to_beat: float) -> Candidate:
         dynamics = self.fit(recipe)
         skill = self.skill(dynamics, recipe.smoothing)
         # In a tie the cheaper model wins, and a flow, which is the easier to analyse.
-        score = skill * (len(dynamics.library) * dynamics.substeps) ** -0.015
+        score = skill * (len(dynamics.library) * dynamics.substeps) ** -0.025
         score *= (0.97 if recipe.form == "map" else 1) * (0.97 if recipe.memory else 1)
         if score <= to_beat:
-            return Candidate(recipe, score, skill)
+            return Candidate(recipe, score, skill, np.nan, self.first_error)
         factor, distance = self.climate(self.fold.guarded(dynamics, recipe))
-        return Candidate(recipe, score * factor, skill, distance)
+        return Candidate(recipe, score * factor, skill, distance, self.first_error)
 
     def fit(self, recipe: Recipe) -> Dynamics:
         if recipe.memory > self._past or not len(self.starts.rows):

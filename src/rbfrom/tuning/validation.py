@@ -45,7 +45,7 @@ def validate(
     while True:
         errors = pooled([s.of_model(m, leads) for s, m in zip(starts, models, strict=True)])
         climatology = pooled([some.of_climatology(leads) for some in starts])
-        if len(errors) < leads or errors[-1] > 0.85 * climatology[-1] or leads == _MOST_LEADS:
+        if len(errors) < leads or errors[-1] > 0.9 * climatology[-1] or leads == _MOST_LEADS:
             break
         leads *= 2 if len(folds) > 1 else 4
     line = presets.linear_inverse(request.usual_modes)

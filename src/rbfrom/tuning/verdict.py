@@ -25,13 +25,19 @@ def has_skill(validation: Validation) -> bool:
 
 
 def verdict(validation: Validation, recipe: Recipe, step_text: str) -> str:
+    lead = useful_lead(validation)
+    if not has_skill(validation) and lead:
+        return (
+            "This model has no skill beyond persistence: on held-out blocks of the record, "
+            "repeating the last snapshot is as good a forecast. A longer record, a longer time "
+            "step or more variables may help."
+        )
     if not has_skill(validation):
         return (
             "This model has no skill: on held-out blocks of the record it does no better than "
             "persistence or climatology at any lead. Do not use its forecasts. A longer record, "
             "a shorter time step or more variables may help."
         )
-    lead = useful_lead(validation)
     reach = "at least " if lead == len(validation.model) else ""
     opening = (
         f"On held-out blocks of the record, forecasts are useful for {reach}{lead:,} "
@@ -44,7 +50,7 @@ def verdict(validation: Validation, recipe: Recipe, step_text: str) -> str:
     baselines = {
         "persistence": validation.persistence,
         "climatology": validation.climatology,
-        "a linear model": validation.linear,
+        "a plain linear inverse model": validation.linear,
     }
     comparisons = [
         f"{_comparison(validation.model[span], errors[span])} {name}"

@@ -83,7 +83,10 @@ def forecast(
     generators = None
     if members is not None:
         if dynamics.noise is None and count > 1:
-            warn("This model has no noise, so its members are identical. Fit it with noise=True.")
+            warn(
+                "This model has no noise, so its members are identical. Fit it with noise=True, "
+                "on a record that is long enough to hold some of it out."
+            )
         # Each start draws its own noise, whichever other starts there are.
         moments = np.array(clock.elapsed(series.times[rows]), float).view(np.uint64)
         generators = [
