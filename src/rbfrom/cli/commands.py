@@ -1,4 +1,7 @@
-"""What each command does: check the output, read, call a verb, write."""
+"""What each command does: check the output, read, call a verb, write.
+
+Each imports what only it needs, since a rollout is quicker than those imports.
+"""
 
 from argparse import Namespace
 from collections.abc import Callable
@@ -8,21 +11,20 @@ import xarray as xr
 from rbfrom.cli import arguments, inputs
 from rbfrom.cli.arguments import given
 from rbfrom.cli.outputs import check_output, write_netcdf
-from rbfrom.report.evidence import gather_evidence
-from rbfrom.report.facts import model_summary
-from rbfrom.report.verdict import judge
-from rbfrom.verbs.cluster import cluster
-from rbfrom.verbs.fit import fit
-from rbfrom.verbs.pod import default_reduction, pod
 
 
 def _demo(options: Namespace) -> None:
-    from rbfrom.cli.demo import run_demo  # as in _report, matplotlib is slow to import
+    from rbfrom.cli.demo import run_demo
 
     run_demo(options.output, options.overwrite)
 
 
 def _fit(options: Namespace) -> None:
+    from rbfrom.report.facts import model_summary
+    from rbfrom.verbs.cluster import cluster
+    from rbfrom.verbs.fit import fit
+    from rbfrom.verbs.pod import default_reduction, pod
+
     _check_output(options)
     data = inputs.read_snapshots(options)
     forcing = inputs.read_forcing(options.forcing, data)
@@ -59,7 +61,9 @@ def _hindcast(options: Namespace) -> None:
 
 
 def _report(options: Namespace) -> None:
+    from rbfrom.report.evidence import gather_evidence
     from rbfrom.report.page import write_page
+    from rbfrom.report.verdict import judge
 
     _check_output(options)
     model = inputs.read_model(options.model)
