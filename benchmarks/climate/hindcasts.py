@@ -68,15 +68,15 @@ def _enso(fold: Fold, model: xr.Dataset, hindcast: xr.Dataset) -> dict[str, np.n
         for m in (None, MEMBERS)
     )
     departures = xr.dot(ensemble["coefficients"] - lone["coefficients"], nino34(model["sst_modes"]))
-    members = index[..., None] + departures.transpose("init", "lead", "member").values
+    members = index + departures.transpose("member", "init", "lead").values
     run = model.rbfrom.rollout(12 * YEARS, members=1)["sst"].squeeze("member").compute()
     return {
         "truth": truth,
         "persisted": observed[fold.starts],
         "index": index,
         "crps": fair_crps(members, truth),
-        "ensemble_variance": members.var(axis=-1, ddof=1),
-        "ensemble_error": (members.mean(axis=-1) - truth) ** 2 * MEMBERS / (MEMBERS + 1),
+        "ensemble_variance": members.var(axis=0, ddof=1),
+        "ensemble_error": (members.mean(axis=0) - truth) ** 2 * MEMBERS / (MEMBERS + 1),
         "run_variance": _variances(run),
         "observed_variance": _variances(fold.data["sst"]),
     }

@@ -11,7 +11,7 @@ from rbfrom.verification.tally import Forecasts, Tally, Trial
 
 @pytest.mark.parametrize("members", [2, 5, 40])
 def test_the_fair_crps_of_any_ensemble_size_is_that_of_the_distribution(members):
-    draws = np.random.default_rng(0).standard_normal((200_000 // members, members))
+    draws = np.random.default_rng(0).standard_normal((members, 200_000 // members))
     exact = 0.7 * (2 * norm.cdf(0.7) - 1) + 2 * norm.pdf(0.7) - 1 / np.sqrt(np.pi)
     assert fair_crps(draws, np.array(0.7)).mean() == pytest.approx(exact, rel=0.015)
 

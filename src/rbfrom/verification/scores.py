@@ -4,6 +4,7 @@ Every score is a function of a few moments that average over starts and cells. S
 serves a curve by lead, a month, a map and a bootstrap sample.
 """
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ CONFIDENCE = 0.9
 TOLERANCE = 0.5  # the normalised error at which a forecast stops being valid
 _RESAMPLES = 400
 _FEWEST_BLOCKS = 4
+_WORTH_SORTING = 10  # members; fewer are quicker to compare in pairs
 
 
 class Moments(NamedTuple):
@@ -53,10 +55,13 @@ def _variance(mean: np.ndarray, mean_square: np.ndarray) -> np.ndarray:
 
 
 def fair_crps(members: np.ndarray, truth: np.ndarray) -> np.ndarray:
-    """The CRPS that `members` (..., m) would have if there were infinitely many. m > 1."""
-    m = members.shape[-1]
-    ranks = (2 * np.arange(m) - m + 1) / (m * (m - 1))
-    return np.abs(members - truth[..., None]).mean(axis=-1) - np.sort(members, axis=-1) @ ranks
+    """The CRPS that `members` (m, ...) would have if there were infinitely many. m > 1."""
+    m = len(members)
+    if m < _WORTH_SORTING:
+        distances = sum(np.abs(one - other) for one, other in itertools.combinations(members, 2))
+    else:
+        distances = np.tensordot(2.0 * np.arange(m) - m + 1, np.sort(members, axis=0), 1)
+    return sum(np.abs(member - truth) for member in members) / m - distances / (m * (m - 1))
 
 
 def block_resamples(n: int, block: int, generator: np.random.Generator) -> np.ndarray:

@@ -12,7 +12,7 @@ from rbfrom.verification.scores import N_MOMENTS, Moments, fair_crps
 
 _CRPS_VALUES = 5e7  # of members at cells, beyond which the cells or the members are sampled
 _FEWEST_CELLS = 32
-_VALUES_AT_ONCE = 2**20
+_VALUES_AT_ONCE = 2**19
 
 
 @dataclass(frozen=True)
@@ -101,7 +101,7 @@ class Tally:
             members = None
             if forecasts.ensemble is not None:
                 chosen = forecasts.ensemble[starts, : self._map_members, lead]
-                members = self._patterns.T @ chosen.swapaxes(1, 2)
+                members = chosen.swapaxes(0, 1) @ self._patterns
             field = forecasts.path[starts, lead] @ self._patterns
             totals[:, index] += _summed_moments(field, members, truth)
         totals[:, -1] += _summed_moments(self._held[starts - self._first_held], None, truth)
@@ -154,8 +154,7 @@ class Tally:
             if forecasts.ensemble is None:
                 at_cells = np.abs(forecasts.path[start] @ patterns - self._sampled[valid])
             else:
-                members = patterns.T @ forecasts.ensemble[start].transpose(1, 2, 0)
-                at_cells = fair_crps(members, self._sampled[valid])
+                at_cells = fair_crps(forecasts.ensemble[start] @ patterns, self._sampled[valid])
             crps[start] = at_cells @ self._cell_weights
         return crps
 
@@ -180,14 +179,19 @@ def _summed_moments(
     forecast: np.ndarray, members: np.ndarray | None, truth: np.ndarray
 ) -> np.ndarray:
     """(N_MOMENTS, cells), summed over the first axis of fields (n, cells)."""
+
+    def squares(fields: np.ndarray) -> np.ndarray:
+        return np.einsum("nc,nc->c", fields, fields)
+
+    miss = forecast - truth
     if members is None:
-        crps, variance, error = np.abs(forecast - truth), *np.full((2, 1, truth.shape[1]), np.nan)
+        crps, (variance, error) = np.abs(miss), np.full((2, truth.shape[1]), np.nan)
     else:
-        m = members.shape[-1]
-        crps, variance = fair_crps(members, truth), members.var(axis=-1, ddof=1)
-        error = (members.mean(axis=-1) - truth) ** 2 * m / (m + 1)
-    squares = (forecast - truth) ** 2, forecast, forecast**2, truth, truth**2
-    return np.array([moment.sum(axis=0) for moment in Moments(*squares, crps, variance, error)])
+        m, crps, mean = len(members), fair_crps(members, truth), members.mean(axis=0)
+        variance = sum(squares(member - mean) for member in members) / (m - 1)
+        error = squares(mean - truth) * m / (m + 1)
+    of_fields = forecast.sum(axis=0), squares(forecast), truth.sum(axis=0), squares(truth)
+    return np.array(Moments(squares(miss), *of_fields, crps.sum(axis=0), variance, error))
 
 
 def _sample_cells(weights: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:

@@ -1,0 +1,35 @@
+import numpy as np
+import xarray as xr
+from scipy.signal import lfilter
+
+from benchmarks.climate.cases import N_FOLDS, Fold
+from benchmarks.climate.tuned_lim import LAGS, linear_inverse_models
+
+
+def red_ocean(length):
+    values = lfilter(
+        [0.6], [1, -0.8], np.random.default_rng(0).normal(size=(length, 2, 21)), axis=0
+    )
+    time = xr.date_range("1900", periods=length, freq="D")
+    coords = {"time": time, "lat": [0.0, 20.0], "lon": 100.0 * np.arange(21) - 150}
+    values[:, 0, 0] *= 10  # the one cell of the index, which so becomes the first mode
+    return xr.DataArray(values, coords).to_dataset(name="sst")
+
+
+def test_no_fold_is_verified_on_its_training_data_or_across_a_gap():
+    data = red_ocean(600).drop_isel(time=[300, 301])
+    data["sst"][450] = np.nan
+    for number in range(N_FOLDS):
+        fold = Fold.of(data, 12, number)
+        assert len(fold.starts) > 50
+        assert not np.isin(fold.valid_rows, fold.training_rows).any()
+        ahead = data["time"].values[fold.valid_rows] - fold.inits[:, None]
+        assert (ahead == np.arange(1, 13) * np.timedelta64(1, "D")).all()
+        assert fold.at(fold.valid_rows, data)["sst"].notnull().all()
+
+
+def test_the_hand_written_baseline_is_as_good_as_theory_allows():
+    lims = linear_inverse_models(Fold.of(red_ocean(10_000), 4, 2))
+    best = 10 * np.sqrt((1 - 0.64 ** np.arange(1, 5)) / np.pi)
+    for crps in lims["crps"][: len(LAGS)].mean(axis=1):
+        np.testing.assert_allclose(crps, best, rtol=0.06)
