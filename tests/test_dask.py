@@ -96,9 +96,10 @@ def test_variables_may_be_chunked_differently_and_ordered_anyhow(field, little_m
     xr.testing.assert_allclose(lazy.rbfrom.pod(n_modes=8), data.rbfrom.pod(n_modes=8), atol=1e-8)
 
 
-@pytest.mark.parametrize("chunks", [None, {"time": 25}])
-def test_a_file_is_never_loaded_whole(little_memory, tmp_path, chunks):
-    field = snapshots(2000)
+@pytest.mark.parametrize("chunks", [None, {"time": 200}])
+def test_a_file_is_never_loaded_whole(little_memory, monkeypatch, tmp_path, chunks):
+    monkeypatch.setattr(tiling, "READ_BYTES", 2**20)
+    field = snapshots(4000).drop_vars("time")
     field.to_netcdf(tmp_path / "a.nc")
     with xr.open_dataset(tmp_path / "a.nc", chunks=chunks) as data:
         data.isel(time=slice(20)).rbfrom.pod(n_modes=2)  # imports are not to be counted
@@ -113,6 +114,15 @@ def test_zarr_that_is_chunked_by_place(field, model, little_memory, tmp_path):
     field.chunk(lat=5, lon=15).to_zarr(tmp_path / "a.zarr", consolidated=False)
     stored = xr.open_zarr(tmp_path / "a.zarr", consolidated=False)
     assert_same_basis(stored.rbfrom.pod(n_modes=8, anomalies=True), model)
+
+
+@pytest.mark.filterwarnings("error::rbfrom.RbfromWarning")
+def test_many_files_are_read_without_complaint(field, model, little_memory, tmp_path):
+    for start in range(0, 400, 16):
+        field[start : start + 16].to_netcdf(tmp_path / f"part{start:03}.nc")
+    with xr.open_mfdataset(sorted(tmp_path.iterdir())) as data:
+        projected = model.rbfrom.project(data).dropna("time")
+    xr.testing.assert_allclose(projected, model["coefficients"], atol=1e-8)
 
 
 def test_a_lazy_mean_that_every_block_needs_is_pointed_out(field, little_memory):

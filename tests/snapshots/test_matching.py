@@ -108,6 +108,15 @@ def test_numeric_time_is_converted_to_the_models_unit(field):
     np.testing.assert_allclose(series.times, reduced["time"])
 
 
+def test_a_lone_snapshot_keeps_a_date_that_is_spelled_or_auxiliary(field):
+    data = field(40)
+    dates = data["time"].values
+    spelled = data.assign_coords(time=data["time"].dt.strftime("%Y%m%d").astype(int))
+    auxiliary = data.assign_coords(time=np.arange(40), when=("time", dates))
+    for other in (spelled, auxiliary):
+        assert observed_series(pod(other), other.isel(time=7)).times == dates[7]
+
+
 def test_a_lone_snapshot_and_members(data):
     reduced = pod(data)
     expected = reduced["coefficients"]

@@ -142,6 +142,13 @@ def test_bad_settings_are_refused(settings, message):
         pod(red_field(), **settings)
 
 
+def test_names_that_netcdf_forbids_survive_a_models_file(tmp_path):
+    field = red_field().rename("$u/v$").rename(lon="$x$")
+    pod(field, energy=1).to_netcdf(tmp_path / "a.nc")
+    reduced = xr.load_dataset(tmp_path / "a.nc")
+    xr.testing.assert_allclose(reconstruct(reduced, reduced["coefficients"])["$u/v$"], field)
+
+
 def test_a_reduction_is_not_reduced_again():
     with pytest.raises(RbfromError, match="already reduced"):
         pod(pod(red_field()))

@@ -185,6 +185,8 @@ class Clock:
                 return self._numbers(labels)
             if labels.dtype.kind == "M" and self.label_type == "datetime64":
                 return calendars.to_ticks(labels)
+            if all(getattr(label, "calendar", None) == self.calendar for label in labels.flat):
+                return calendars.to_ticks(labels)
             dates = np.array([self._parse_date(label) for label in labels.flat], object)
             return calendars.to_ticks(dates).reshape(labels.shape)
         except (ValueError, TypeError) as error:

@@ -14,6 +14,7 @@ from rbfrom.snapshots.clock import MOST_UNEVEN, Clock, nearest_within
 from rbfrom.snapshots.decoding import holds_dates
 from rbfrom.snapshots.record import SnapshotRecord, sorted_record
 from rbfrom.snapshots.roles import listing
+from rbfrom.snapshots.spelled_dates import spelled_ticks
 
 _PLACES = ("latitude", "longitude", "vertical")
 _REGRID = "Put them on the model's grid first, for example with .interp_like(...)."
@@ -64,6 +65,9 @@ def match_record(
 def match_clock(record: SnapshotRecord, clock: Clock) -> SnapshotRecord:
     """`record`, whose times must be labelled, with those in the calendar or unit of `clock`."""
     times = np.asarray(record.times)
+    if clock.dated and times.dtype.kind in "iuf":  # too few, perhaps, to show that they are dates
+        ticks = spelled_ticks(times, record.time_unit, clock.calendar, expected=True)
+        times = times if ticks is None else calendars.to_cftime(ticks, clock.calendar)
     if calendars.is_dates(times) != clock.dated:
         kinds = ("numbers", "dates") if clock.dated else ("dates", "numbers")
         raise RbfromError(
@@ -214,7 +218,8 @@ def _sample_dims(
     others = [dim for dim in dims if dim not in members]
     scalars = {name: v for name, v in roles.variables_of(data).items() if v.ndim == 0}
     stamps = [name for name in ("valid_time", time_name, "time") if name in scalars]
-    stamps += [name for name, v in scalars.items() if holds_dates(v)]
+    dated = [name for name, v in scalars.items() if holds_dates(v)]
+    stamps = [name for name in stamps if name in dated] + dated + stamps
     if time_name in dims:
         time_dim = time_name
     elif any(data.sizes[dim] > 1 or _plays(data, dim, "time") for dim in others) and (

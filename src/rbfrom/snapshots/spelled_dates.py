@@ -16,11 +16,13 @@ def declares_spelling(units: str) -> bool:
     return units in _CDO_SCALES or "yyyymm" in units.lower()
 
 
-def spelled_ticks(numbers: np.ndarray, units: str, calendar: str) -> np.ndarray | None:
-    """The dates that `numbers` spell, or None if they are plain numbers."""
+def spelled_ticks(
+    numbers: np.ndarray, units: str, calendar: str, expected: bool = False
+) -> np.ndarray | None:
+    """The dates that `numbers` spell, or None. If dates are `expected`, less evidence will do."""
     numbers = numbers.astype(np.float64)
     if _YEARS.fullmatch(units):
-        return _decimal_years(numbers, calendar)
+        return _decimal_years(numbers, calendar, expected)
     if units in _CDO_SCALES:
         scale = _CDO_SCALES[units]
         days = numbers if scale == 1 else np.floor(numbers) * scale + (1 if scale == 100 else 101)
@@ -39,17 +41,17 @@ def spelled_ticks(numbers: np.ndarray, units: str, calendar: str) -> np.ndarray 
         return None
     # A counter does not jump at each new day, month or year.
     jumps = np.unique(np.diff(np.unique(numbers))).size > 1
-    if not (units or (jumps and _in_history(year))):
+    if not (units or ((jumps or expected) and _in_history(year))):
         return None
     start = calendars.month_start(((year - 1970) * 12 + month - 1).astype(np.int64), calendar)
     return start + np.rint((day - 1) * 86_400).astype(np.int64) * SECOND
 
 
-def _decimal_years(years: np.ndarray, calendar: str) -> np.ndarray | None:
+def _decimal_years(years: np.ndarray, calendar: str, expected: bool) -> np.ndarray | None:
     """Only those that mark the starts or the middles of months."""
     halves = np.rint(24 * (years - 1970))
     on_months = np.abs(24 * (years - 1970) - halves).max() < 0.03 and np.ptp(halves % 2) == 0
-    if not (on_months and np.any(halves % 12) and _in_history(years)):
+    if not (on_months and (expected or np.any(halves % 12)) and _in_history(years)):
         return None
     return calendars.within_month((halves // 2).astype(np.int64), halves % 2 / 2, calendar)
 

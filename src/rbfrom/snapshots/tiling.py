@@ -29,6 +29,7 @@ def tile_record(record: SnapshotRecord) -> TiledMatrix:
     fields = [record.data.variables[name] for name in record.names]
     if sum(field.nbytes for field in fields) <= READ_BYTES:
         fields = list(xr.Dataset(dict(enumerate(fields))).compute().data_vars.variables.values())
+    fields = [field if field.chunks is None else _with_flat_graph(field) for field in fields]
     cells = [math.prod(record.space_shape(name)) for name in record.names]
     row_bytes = sum(n * field.dtype.itemsize for n, field in zip(cells, fields, strict=True))
     strips = _windows(fields, record.sample_dims, row_bytes)
@@ -56,6 +57,13 @@ def tile_record(record: SnapshotRecord) -> TiledMatrix:
     read = partial(_read, record, fields, edges, plan)
     single = all(_is_single(field.dtype) for field in fields)
     return TiledMatrix(math.prod(record.shape), edges, read, whole_rows, single)
+
+
+def _with_flat_graph(field: xr.Variable) -> xr.Variable:
+    """Optimised once. Otherwise each window would carry along the tasks of every file."""
+    import dask
+
+    return field.copy(deep=False, data=dask.optimize(field.data)[0])
 
 
 def _warn_of_repeated_work(name: str, field: xr.Variable, windows: list[Window]) -> None:
