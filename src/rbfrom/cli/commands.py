@@ -31,7 +31,8 @@ def _fit(options: Namespace) -> None:
     data = data.drop_vars([name for name in forcing or () if name in data.data_vars])
     reading, seed = given(options, arguments.READING), given(options, arguments.SEED)
     if modes := given(options, arguments.MODES):
-        data, reading = pod(data, **{"anomalies": None} | reading | modes), {}
+        reading.setdefault("anomalies", None)  # decided from the data, as it is without modes
+        data, reading = pod(data, **reading, **modes), {}
     if options.n_clusters is not None:
         reduced = data if modes else default_reduction(data, spare_modes=False, **reading)
         data, reading = cluster(reduced, options.n_clusters, **seed), {}

@@ -75,21 +75,22 @@ def _forecasts(evidence: Evidence) -> Drawings:
     if evidence.observed is None or evidence.scores is None:
         caption = "Error by lead, on blocks held out during tuning. Lower is better."
         return [(caption, Plots(evidence.model).validation)]
-    plot, drawings = Plots(evidence.scores), []
+    plot = Plots(evidence.scores)
+    drawings: Drawings = []
     for name in _variables(evidence):
-        figures = {
+        figures: dict[str, Callable[..., Any]] = {
             "error by lead, with 90% intervals. Lower is better": partial(plot.skill, "rmse"),
             "anomaly correlation by lead. Higher is better": plot.skill,
             "anomaly correlation, cell by cell": plot.skill_map,
             "anomaly correlation by the month of the start": plot.skill_by_month,
             "ensemble spread over error. Near 1 is best": partial(plot.skill, "spread_ratio"),
-            "the first forecast, beside what happened": partial(first_forecast, evidence),
+            "the first forecast, beside what happened": partial(_first_forecast, evidence),
         }
         drawings += [(f"{name}: {k}.", partial(draw, field=name)) for k, draw in figures.items()]
     return drawings
 
 
-def first_forecast(evidence: Evidence, field: str) -> Any:
+def _first_forecast(evidence: Evidence, field: str) -> Any:
     """The forecast from the first start that was scored, under the observations."""
     model, observed, scores = evidence.model, evidence.observed, evidence.scores
     assert observed is not None and scores is not None
