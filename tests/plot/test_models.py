@@ -104,7 +104,8 @@ def test_the_error_falls_with_the_centres_and_the_ridge_is_marked(lorenz, cluste
 def test_candidates_are_ranked_and_validation_is_by_lead(wave_model):
     scores = {"candidate_score": [0.1, 0.7, 0.4], "candidate_skill": [0.9, 0.8, 0.4]}
     errors = {"lead": [1, 2], "validation_model": [0.1, 0.3], "validation_persistence": [1.0, 9.0]}
-    tuned = wave_model.assign(described(scores | errors)).assign_attrs(rbfrom_candidates="a\nb\nc")
+    lines = "shared, a\nshared, b\nshared, c"
+    tuned = wave_model.assign(described(scores | errors)).assign_attrs(rbfrom_candidates=lines)
     ranked = tuned.rbfrom.plot.candidates().get_yticklabels()
     assert [tick.get_text() for tick in ranked] == ["b", "c", "a"]
     ax = tuned.rbfrom.plot.validation()

@@ -1,7 +1,7 @@
 """Figures of the regression and of the self-tuning."""
 
 from collections.abc import Iterable
-from textwrap import shorten
+from textwrap import fill
 
 import numpy as np
 import xarray as xr
@@ -11,8 +11,7 @@ from rbfrom.errors import RbfromError
 from rbfrom.model import basis
 from rbfrom.model.dynamics_store import read_dynamics
 from rbfrom.model.records import record_of
-from rbfrom.plot import canvas
-from rbfrom.plot.canvas import BLACK, GREY, MODEL, VERMILION, Figures, one_axes, plain
+from rbfrom.plot.canvas import BLACK, GREEN, GREY, MODEL, VERMILION, Figures, one_axes, plain
 from rbfrom.snapshots.series import Series
 from rbfrom.verbs.forcing import Forcing, drive_for
 from rbfrom.verbs.projection import observed_series
@@ -20,8 +19,8 @@ from rbfrom.verbs.projection import observed_series
 _TUNED = 'a fit that tunes itself, as fit(preset="auto") does'
 _MOST_CANDIDATES = 15
 _RIVALS = {
-    "validation_linear": ("linear model", canvas.GREEN, "--"),
-    "validation_persistence": ("persistence", canvas.ORANGE, "-."),
+    "validation_linear": ("linear model", VERMILION, "--"),
+    "validation_persistence": ("persistence", GREEN, "-."),
     "validation_climatology": ("mean state", GREY, ":"),
 }
 
@@ -47,13 +46,15 @@ class FittingFigures(Figures):
         names = str(model.attrs.get("rbfrom_candidates", "")).splitlines()
         names += [f"candidate {index}" for index in range(len(names), len(score))]
         best = np.argsort(-score, kind="stable")[:_MOST_CANDIDATES]
-        ax, rows = one_axes(ax, (8.5, 1.3 + 0.24 * len(best))), np.arange(len(best))
+        shared, own = _split_settings([names[index] for index in best])
+        ax, rows = one_axes(ax, (9.0, 1.6 + 0.32 * len(best))), np.arange(len(best))
         ax.hlines(rows, score[best], skill[best], color="0.8", zorder=1)
         ax.plot(skill[best], rows, "o", color=GREY, markerfacecolor="white", label="skill")
         ax.plot(score[best], rows, "o", color=MODEL, markersize=4, label="score")
-        ax.set_yticks(rows, [plain(shorten(names[index], 80)) for index in best], fontsize="small")
+        ax.set_yticks(rows, [plain(fill(text, 85)) for text in own], fontsize="x-small")
         ax.set(ylim=(len(best) - 0.4, -0.6), xlabel="on held-out data; higher is better")
-        ax.set_title(f"the best {len(best)} of {len(score)}", fontsize="medium")
+        title = f"the best {len(best)} of {len(score)}" + (shared and f", all with {shared}")
+        ax.set_title(plain(fill(title, 110)), fontsize="small", loc="right")
         ax.legend(frameon=False)
         return ax
 
@@ -116,6 +117,13 @@ class FittingFigures(Figures):
         ax.set(yscale="log", xlabel="number of centres", ylabel="NRMSE of the time derivative")
         ax.legend(frameon=False)
         return ax
+
+
+def _split_settings(lines: list[str]) -> tuple[str, list[str]]:
+    """The settings that all lines have, and what is left of each."""
+    settings = [line.split(", ") for line in lines]
+    shared = [one for one in settings[0] if all(one in each for each in settings)]
+    return ", ".join(shared), [", ".join(s for s in each if s not in shared) for each in settings]
 
 
 def _errors(model: xr.Dataset, series: Series, forcing: Forcing) -> np.ndarray:
