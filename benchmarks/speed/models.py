@@ -13,15 +13,16 @@ from rbfrom.fitting.problem import Problem
 from rbfrom.fitting.recipe import Recipe
 from rbfrom.partition.clusters import find_centroids
 
-LORENZ63 = Recipe(3, n_clusters=3, n_centres=1000, width=2.0, form="flow", substeps=1)
-LORENZ96 = Recipe(40, n_clusters=10, n_centres=2800, width=12.0, form="flow", substeps=1)
+# A ridge above the floor of the normal equations keeps the set-up short.
+_FLOW = Recipe(1, form="flow", substeps=1, trend_ridge=1e-8)
+LORENZ63 = replace(_FLOW, n_modes=3, n_clusters=3, n_centres=1000, width=2.0)
+LORENZ96 = replace(_FLOW, n_modes=40, n_clusters=10, n_centres=2800, width=12.0)
 _TRAINING = 20_010  # the derivatives' stencil takes ten
 
 
-@cache
 def regression(recipe: Recipe) -> tuple[Problem, np.ndarray]:
     """A problem of 20,000 rows, and 100 states from after them."""
-    solver = {LORENZ63: systems.lorenz63, LORENZ96: systems.lorenz96}[recipe]
+    solver = {3: systems.lorenz63, 40: systems.lorenz96}[recipe.n_modes]
     values = solver(_TRAINING + 5000, dt=0.01)["state"].to_numpy()
     record = Record(values[:_TRAINING], np.array([0, _TRAINING]), 0.01, np.ones(recipe.n_modes))
     centroids = find_centroids(record, recipe.n_clusters, seed=0)
@@ -29,8 +30,9 @@ def regression(recipe: Recipe) -> tuple[Problem, np.ndarray]:
 
 
 @cache
-def fitted(recipe: Recipe) -> Dynamics:
-    problem, _ = regression(recipe)
+def model_and_starts(recipe: Recipe) -> tuple[Dynamics, np.ndarray]:
+    problem, starts = regression(recipe)
     dynamics = problem.solve(recipe)
     corrector = calibrate_corrector(problem, dynamics)
-    return replace(dynamics, corrector=corrector, guard=calibrate_guard(problem.record, dynamics))
+    guard = calibrate_guard(problem.record, dynamics)
+    return replace(dynamics, corrector=corrector, guard=guard), starts

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from benchmarks.speed import Row, baseline
-from benchmarks.speed.models import LORENZ63, LORENZ96, fitted, regression
+from benchmarks.speed.models import LORENZ63, LORENZ96, model_and_starts
 from benchmarks.speed.timing import best_seconds
 from rbfrom.fitting.recipe import Recipe
 from rbfrom.integration.runs import run
@@ -16,8 +16,8 @@ _BASELINE_SHARE = 4  # it takes this many times fewer steps, its set-up being ou
 
 def _race(recipe: Recipe, members: int, steps: int, *others: Callable[[], object]) -> np.ndarray:
     """Seconds for each evaluation of the field, ours and NumPy's; then those of `others`."""
-    dynamics, starts = fitted(recipe), regression(recipe)[1][:members]
-    flow, fewer = baseline.Flow(dynamics), steps // _BASELINE_SHARE
+    dynamics, starts = model_and_starts(recipe)
+    starts, flow, fewer = starts[:members], baseline.Flow(dynamics), steps // _BASELINE_SHARE
     np.testing.assert_allclose(run(dynamics, starts, 5).path, flow.run(starts, 5), atol=1e-6)
     times = best_seconds(
         lambda: run(dynamics, starts, steps), lambda: flow.run(starts, fewer), *others
@@ -34,7 +34,7 @@ def measure() -> list[Row]:
     left, right, out = np.random.default_rng(0).standard_normal((3, _PRODUCT_SIZE, _PRODUCT_SIZE))
     ours, theirs, product = _race(LORENZ96, 100, 120, lambda: np.matmul(left, right, out=out))
     # Only the two matrix products count: whitening, exponentials and safeguards come on top.
-    library = fitted(LORENZ96).library
+    library = model_and_starts(LORENZ96)[0].library
     rate = 2 * LORENZ96.n_modes * (len(library.kernels) + len(library)) / ours
     peak = 2 * _PRODUCT_SIZE**3 / product
     share = f"{100 * rate / peak:.0f} % ({rate / 1e9:.0f} of {peak / 1e9:.0f} GFLOP/s)"

@@ -6,7 +6,7 @@ import xarray as xr
 
 from benchmarks.speed import Row
 from benchmarks.speed.models import LORENZ96
-from benchmarks.speed.timing import seconds
+from benchmarks.speed.timing import timed
 from rbfrom import systems
 
 _SNAPSHOTS = 20_000
@@ -19,7 +19,7 @@ def _fit(data: xr.Dataset, n_centres: int = LORENZ96.n_centres) -> None:
 def _seconds_and_peak(data: xr.Dataset) -> tuple[float, int]:
     tracemalloc.start()
     try:
-        return seconds(lambda: _fit(data)), tracemalloc.get_traced_memory()[1]
+        return timed(lambda: _fit(data))[0], tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
 

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -11,14 +12,15 @@ from rbfrom.integration.threads import n_threads
 clock = time.process_time if n_threads() == 1 else time.perf_counter
 
 
-def seconds(work: Callable[[], object]) -> float:
+def timed(work: Callable[[], Any]) -> tuple[float, Any]:
+    """The seconds that `work` takes, and its result."""
     time.sleep(0.15)  # idle BLAS threads spin for a while, and would slow the next rival
     started = clock()
-    work()
-    return clock() - started
+    result = work()
+    return clock() - started, result
 
 
 def best_seconds(*rivals: Callable[[], object], repeats: int = 4) -> np.ndarray:
     """The shortest time of each. A first round, which may compile, is not counted."""
-    rounds = [[seconds(work) for work in rivals] for _ in range(1 + repeats)]
+    rounds = [[timed(work)[0] for work in rivals] for _ in range(1 + repeats)]
     return np.min(rounds[1:], axis=0)
