@@ -74,6 +74,12 @@ def test_a_driven_model_is_run_only_with_its_forcing():
     assert "stayed bounded" in judge(gather_evidence(model, None, push)).findings[2].text
 
 
+def test_a_tie_with_persistence_is_no_skill(red):
+    verdict = judge(replace(red, errors=replace(red.errors, persistence=red.errors.model)))
+    assert verdict.headline.startswith("This model has no skill beyond persistence.")
+    assert ratings(verdict)[:2] == ["poor", "caution"]
+
+
 def test_losing_to_a_baseline_is_said(red):
     errors = replace(red.errors, linear=red.errors.model / 1.25)
     skill = judge(replace(red, errors=errors)).findings[0]
@@ -87,7 +93,8 @@ def test_losing_to_a_baseline_is_said(red):
         ({"variance_ratio": 2}, ["caution", "good"]),
         ({"variance_ratio": np.inf}, ["poor", "good"]),
         ({"energy_distance": [0.05, 0.4]}, ["caution", "good"]),
-        ({"guard_recalls": 3}, ["poor", "good"]),
+        ({"guard_recalls": 1}, ["caution", "good"]),
+        ({"guard_recalls": 30}, ["poor", "good"]),
         ({"corrector_activity": 0.02, "corrector_share": 0.3}, ["good", "good"]),
         ({"corrector_activity": 0.5, "corrector_share": 0.3}, ["good", "caution"]),
     ],

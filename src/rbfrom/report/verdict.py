@@ -17,6 +17,7 @@ _TIE = 0.02
 _VARIANCE_FACTOR = 1.5  # within which a long run counts as faithful
 _COLLAPSED, _RUNAWAY = 0.1, 10.0  # shares of the variance
 _FAR_DISTRIBUTION = 0.2  # Kolmogorov–Smirnov distance
+_STEPS_BETWEEN_RECALLS = 1000  # on average; with fewer, a long run is of no use
 _HEAVY_PULL = 0.05  # of the RMS velocity, on average over all steps
 _NO_FORCING = "Not tested, since this model is driven and no forcing was given."
 
@@ -43,7 +44,7 @@ def judge(evidence: Evidence) -> Verdict:
     stability = _stability(evidence)
     long_runs = {
         "good": "Long runs keep the statistics of the data.",
-        "caution": "Long runs stay bounded, but their statistics are off.",
+        "caution": "Treat long runs with caution.",
         "poor": "Do not use long runs.",
         "unknown": "Long runs were not tested.",
     }
@@ -60,6 +61,8 @@ def _forecasts(evidence: Evidence) -> str:
     if evidence.errors is None:
         return "The skill of this model has not been measured."
     if not has_skill(evidence.errors):
+        if useful_lead(evidence.errors):
+            return "This model has no skill beyond persistence."
         return "This model has no skill: do not use its forecasts."
     if _seen_in_training(evidence):
         return "These scores flatter the model, which was fitted to snapshots that they use."
@@ -101,7 +104,8 @@ def _skill(evidence: Evidence) -> Finding:
     ours = np.nan_to_num(errors.model[:leads].sum(), nan=np.inf)
     ratios = {name: ours / each[:leads].sum() for name, each in baselines.items() if each[0] > 0}
     comparisons = [f"{_difference(ratio)} that of {name}" for name, ratio in ratios.items()]
-    text = f"Over the first {span_text(evidence.model, leads)}, its error is "
+    span = span_text(evidence.model, leads)
+    text = f"{'Over the first' if leads > 1 else 'After'} {span}, its error is "
     text += f"{in_series(comparisons)}." if comparisons else "no less than that of the baselines."
     if not has_skill(errors):
         text += " At no lead does it clearly beat both climatology and persistence."
@@ -125,11 +129,11 @@ def _lead(evidence: Evidence) -> Finding:
     if errors is None:
         return Finding(topic, "unknown", "Not measured.")
     bound = f"{USEFUL_ERROR:.0%} of that of climatology"
-    if not has_skill(errors):
-        return Finding(topic, "poor", "None.")
     if not useful_lead(errors):
         return Finding(topic, "poor", f"None: after one step the error is already over {bound}.")
     text = f"The error stays under {bound} for {_reach(evidence, errors)}."
+    if not has_skill(errors):
+        return Finding(topic, "caution", f"{text} Persistence does as well.")
     return Finding(topic, "caution" if _seen_in_training(evidence) else "good", text)
 
 
@@ -146,7 +150,9 @@ def _stability(evidence: Evidence) -> Finding:
         return Finding(topic, "poor", f"{run} grew far beyond the range of the data.")
     if recalls := int(scores["guard_recalls"]):
         text = f"{run} strayed from the data, and the guard had to put it back"
-        return Finding(topic, "poor", f"{text} {'once' if recalls == 1 else f'{recalls:,} times'}.")
+        text += " once." if recalls == 1 else f" {recalls:,} times."
+        rare = recalls * _STEPS_BETWEEN_RECALLS <= ours["run_length"]
+        return Finding(topic, "caution" if rare else "poor", text)
     floor, distance = scores["energy_distance"].values[:2]
     text = (
         f"{run} stayed bounded, with {variance:.0%} of the variance of the data's modes. Its "
@@ -179,4 +185,4 @@ def _corrector(evidence: Evidence) -> Finding:
 
 
 def _share(value: float) -> str:
-    return "under 1%" if value < 0.01 else f"{value:.0%}"
+    return "under 1%" if value < 0.01 else f"{value:,.0%}"
