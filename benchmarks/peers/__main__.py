@@ -10,7 +10,11 @@ from benchmarks.peers.ours import score_rbfrom
 from benchmarks.peers.tuning import score_peer
 from rbfrom import RbfromError
 
-_FIT_ARGUMENTS = {"auto": {}, "kernels": {"trend": "none"}, "paper": {"preset": "paper"}}
+_FIT_ARGUMENTS = {
+    "auto": {},
+    "kernels": {"trend": "none"},
+    "paper": {"preset": "paper", "effort": 0},
+}
 
 
 def _arguments() -> argparse.Namespace:

@@ -125,23 +125,29 @@ class Problem:
 
     def _damped_persistence(self) -> np.ndarray:
         """Weights by which each mode decays at its own lag-one autocorrelation."""
-        record, library = self.record, self.library
+        record = self.record
         now, then = (record.values[self.rows + lag] - record.mean for lag in (0, 1))
         carried = np.clip(np.mean(now * then, axis=0) / record.deviation**2, -1, 1)
+        return self._decay((1 - carried) / record.step)
+
+    def _decay(self, rates: np.ndarray | float) -> np.ndarray:
+        """Weights by which the modes relax to their means. Without a trend they are zero."""
+        record, library = self.record, self.library
         mode, other = library.terms[:, 0], library.terms[:, 1]
         linear = np.flatnonzero(
             (mode != NO_FACTOR) & (mode < record.n_modes) & (other == NO_FACTOR)
         )
-        prior = np.zeros((len(library), record.n_modes))
-        decay = (carried - 1) * record.deviation / record.step
-        prior[len(library.kernels) + linear, mode[linear]] = decay[mode[linear]]
-        return prior
+        weights = np.zeros((len(library), record.n_modes))
+        slopes = -rates * record.deviation
+        weights[len(library.kernels) + linear, mode[linear]] = slopes[mode[linear]]
+        return weights
 
     def _dynamics(self, weights: np.ndarray, recipe: Recipe) -> Dynamics:
         record, rows = self.record, evenly(self.rows, 5000)
         speed = np.sqrt(np.mean(np.sum((self.targets(rows) / record.deviation) ** 2, axis=1)))
         off = Guard.off(self.library.entries.n_state)
-        weights = np.ascontiguousarray(weights)
+        damping = self._decay(recipe.damping * speed / np.sqrt(record.n_modes))
+        weights = np.ascontiguousarray(weights + damping)
         dynamics = Dynamics(self.library, weights, recipe.form, record.step, off, speed or 1.0)
         if recipe.form == "map":
             return dynamics

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 TRENDS = ("none", "linear", "quadratic", "cubic")  # by degree
 FORMS = ("flow", "map")
 SHAPES = ("anisotropic", "widened", "isotropic")
+RIDGES = ("ridge", "trend_ridge", "memory_ridge", "seasonal_ridge")
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,7 @@ class Recipe:
     trend_ridge: float = 1e-12
     memory_ridge: float = 1e-12  # on the terms that hold the past
     seasonal_ridge: float = 0.1
+    damping: float = 0.0  # a pull to the mean, added after the fit, as a share of the RMS speed
     # For noisy records: penalties pull towards damped persistence, and weak modes pay more.
     cautious: bool = False
 
@@ -33,6 +35,5 @@ class Recipe:
 
     def structure(self) -> "Recipe":
         """What fixes the regression matrix: recipes that share it share a factorisation."""
-        return replace(
-            self, substeps=0, ridge=0.0, trend_ridge=0.0, memory_ridge=0.0, seasonal_ridge=0.0
-        )
+        ridges = dict.fromkeys(RIDGES, 0.0)
+        return replace(self, substeps=0, damping=0.0, **ridges)  # type: ignore[arg-type]

@@ -65,6 +65,8 @@ def penalties(library: Library, recipe: Recipe, metric: np.ndarray) -> np.ndarra
     if recipe.cautious:
         size = library.scale[:r] / metric
         penalty *= np.where(in_state, size.max() / size[terms % r], 1).prod(axis=1)
+        # The further back, the less a step is expected to tell.
+        penalty *= np.maximum(lag, 1) ** 1.5
         # The mean and the response to forcing are few numbers, and must not be shrunk.
         penalty[~in_state.any(axis=1) & ~in_season] *= 1e-6
         # Products are on trial like the kernels, and share their ridge.

@@ -24,8 +24,9 @@ def settings_of(recipe: Recipe) -> dict[str, Any]:
     for block in ("memory", "seasonal"):
         if getattr(recipe, block):
             settings |= {name: getattr(recipe, name) for name in (block, f"{block}_ridge")}
-    if recipe.smoothing:
-        settings["smoothing"] = recipe.smoothing
+    settings |= {
+        name: value for name in ("smoothing", "damping") if (value := getattr(recipe, name))
+    }
     if recipe.cautious:
         settings["shrinkage"] = "to damped persistence"
     return settings

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from sklearn.cluster import KMeans
 from threadpoolctl import threadpool_limits
 
 from rbfrom.errors import RbfromError
@@ -42,6 +41,8 @@ def _resampled(record: Record) -> tuple[np.ndarray, np.ndarray]:
 def _kmeans(points: np.ndarray, n_clusters: int, seed: int) -> np.ndarray:
     if n_clusters == 1:
         return points.mean(axis=0, keepdims=True)
+    from sklearn.cluster import KMeans  # slow to import
+
     with threadpool_limits(1):  # threads would add in varying order, and change the last bits
         found = KMeans(n_clusters, n_init=3, random_state=seed % 2**32).fit(points)
     return found.cluster_centers_[np.argsort(found.cluster_centers_[:, 0])]

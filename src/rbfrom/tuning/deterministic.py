@@ -17,6 +17,7 @@ from rbfrom.tuning.tracking import TrackingJudge, credit
 _RIDGES = (1e-27, EXACT, 1e-20, 1e-16, 1e-12, 1e-10, 1e-8, 1e-6, 1e-4, 1e-2)
 _FEW_RIDGES = (1e-22, 1e-18, 1e-14, GRAM_FLOOR, 1e-8, 1e-6, 1e-4, 1e-2)
 _DEGREES = (1, 2, 3, 4, 5, 7, 9)
+_DAMPINGS = (0, 0.002, 0.005, 0.01, 0.015, 0.02, 0.03, 0.05)
 _MODE_FACTORS = (0.5, 0.7, 1, 1.2, 1.45, 1.8, 2.1)
 _CLOSED = 1e-7  # a step this accurate shows that the state leaves nothing out
 _OPEN = 1e-3  # and one this poor, of a small state, that it may leave out much
@@ -44,10 +45,10 @@ def is_deterministic(judge: TrackingJudge, request: Request) -> bool:
             continue
         first_error = min(first_error, judge.first_error)
     judge.take_starts(_STEPS_TO_JUDGE_BY / max(*skills, 1))
-    persistence = judge.starts.of_persistence(200)
-    if np.sqrt(np.median(persistence[:, 0])) > 30 * first_error:
+    starts = judge.starts
+    if starts.step_error(starts.test.values[starts.rows, :r]) > 30 * first_error:
         return True
-    lasts = max(1.0, credit(persistence).sum(axis=1).mean())
+    lasts = max(1.0, credit(starts.of_persistence(200)).sum(axis=1).mean())
     return skills[1] >= max(2.5 * lasts, 1.3 * skills[0])
 
 
@@ -61,7 +62,7 @@ def search_deterministic(search: Search) -> None:
     if not request.needs_kernels:
         search.allow(1.5 * seconds)
         leaders.append(_trend(search, Recipe(r, smoothing=smoothing)))
-    is_exact = bool(leaders) and leaders[0].step_error < _CLOSED and not thin
+    is_exact = not thin and any(one.sound and one.step_error < _CLOSED for one in leaders)
     if request.fixed.get("n_centres") != 0 and not is_exact:
         search.allow((4 if request.needs_kernels else 2) * seconds)
         leaders.append(_kernels(search, leaders[0] if leaders else None, smoothing))
@@ -73,6 +74,7 @@ def search_deterministic(search: Search) -> None:
             if not leader.recipe.memory and leader.score > 0.5 * search.best.score:
                 _memory(search, leader)
     search.allow(seconds / 2)
+    _damped(search, search.best)
     if request.years >= 2:
         search.climb(search.best, "seasonal", (0, 1, 2))
     if smoothing:
@@ -131,14 +133,25 @@ def _trend(search: Search, first: Recipe) -> Candidate:
             best = max(best, held, key=lambda candidate: candidate.score)
     if best.recipe.degree == 1:
         best = _grown(search, best, "n_modes", more_modes)
-    return search.climb(best, "trend_ridge", _polynomial_ridges(best), patience=2)
+    return _damped(search, search.climb(best, "trend_ridge", _polynomial_ridges(best), patience=2))
+
+
+def _damped(search: Search, held: Candidate) -> Candidate:
+    """Discarded modes drain energy, and a model that lacks them often has too much."""
+    if held.distance > 0.06 and held.step_error > _OPEN and held.recipe.degree:
+        return search.climb(held, "damping", _DAMPINGS, patience=2)
+    return held
 
 
 def _polynomial_ridges(held: Candidate) -> tuple[float, ...]:
     """Those that can matter: a ridge acts only where it is not lost in the model's own error."""
     if held.step_error > _OPEN:
         return (1e-8, 1e-6, 1e-4, 1e-3, 1e-2)
-    return (EXACT, 1e-16, 1e-12, 1e-8) if held.recipe.n_modes <= FEW_MODES else (EXACT,)
+    return (
+        (EXACT, 1e-16, 1e-12, 1e-8)
+        if held.recipe.n_modes <= FEW_MODES
+        else (EXACT, 1e-8, 1e-6, 1e-4)
+    )
 
 
 def _kernels(search: Search, trend: Candidate | None, smoothing: int) -> Candidate:
@@ -150,7 +163,7 @@ def _kernels(search: Search, trend: Candidate | None, smoothing: int) -> Candida
         pasts = _pasts(r)
         delayed = search.attempt(presets.kernels(r, pasts[len(pasts) // 2]), held)
         held = _challenged(search, held, delayed)
-    if trend is not None and trend.recipe.degree > 1 and trend.skill > 0.3 * held.skill:
+    if trend is not None and trend.recipe.degree > 1 and trend.score > 0.5 * held.score:
         beside = replace(held.recipe, degree=trend.recipe.degree, form=trend.recipe.form)
         beside = replace(beside, shape="isotropic") if r > FEW_MODES else beside
         if count_features(beside, search.record) < _MOST_TERMS:
@@ -159,7 +172,7 @@ def _kernels(search: Search, trend: Candidate | None, smoothing: int) -> Candida
     if (
         trend is not None
         and held.skill < (0.3 if r <= FEW_MODES else 0.4) * trend.skill
-        and trend.distance < 0.1
+        and trend.sound
     ):
         return held  # too far behind a sound trend to catch up
     return _refined(search, held)

@@ -8,7 +8,7 @@ from rbfrom.errors import RbfromError
 from rbfrom.field.dynamics import Dynamics
 from rbfrom.field.record import Record
 from rbfrom.fitting.problem import PressCurve, TooShortError, count_features, require_room
-from rbfrom.fitting.recipe import Recipe
+from rbfrom.fitting.recipe import RIDGES, Recipe
 from rbfrom.progress import progress_bar
 from rbfrom.tuning import presets
 from rbfrom.tuning.deterministic import is_deterministic, search_deterministic
@@ -58,7 +58,7 @@ def learn(record: Record, request: Request) -> Outcome:
         recipe,
         n_centres=len(outcome.dynamics.library.kernels),
         substeps=outcome.dynamics.substeps,
-        **dict.fromkeys(_RIDGES if workshop.press_ridge else (), workshop.press_ridge),
+        **dict.fromkeys(RIDGES if workshop.press_ridge else (), workshop.press_ridge),
     )
     del workshop  # its factorisation can be large
     try:
@@ -79,9 +79,6 @@ def learn(record: Record, request: Request) -> Outcome:
     if not np.isfinite(outcome.dynamics.weights).all():
         raise RbfromError("The fit overflowed. Raise the ridge, or rescale the snapshots.")
     return outcome
-
-
-_RIDGES = ("ridge", "trend_ridge", "memory_ridge", "seasonal_ridge")
 
 
 def _search(

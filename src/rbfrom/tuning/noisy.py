@@ -73,10 +73,10 @@ def search_noisy(search: Search) -> None:
     for _ in range(2):
         held = search.climb(held, "trend_ridge", _RIDGES)
         held = search.climb(held, "n_modes", modes, patience=2)
-        pasts = [p for p in _PASTS if _affordable(search, replace(held.recipe, memory=p))]
-        held = _with_ridge(search, held, "memory", pasts, "memory_ridge")
         if request.years >= 3:
             held = _with_ridge(search, held, "seasonal", [0, 1, 2], "seasonal_ridge")
+        pasts = [p for p in _PASTS if _affordable(search, replace(held.recipe, memory=p))]
+        held = _with_ridge(search, held, "memory", pasts, "memory_ridge")
     search.allow(15)
     width = round(1.2 * (held.recipe.n_modes * (1 + held.recipe.memory)) ** 0.5, 1)
     for changes in ({"degree": 2}, {"n_centres": 100, "width": width, "shape": "isotropic"}):
@@ -99,7 +99,8 @@ def _with_ridge(
     """Bring in a block of terms at its best ridge, then find its size."""
     found = held
     if not getattr(held.recipe, setting) and len(ladder) > 1:
-        found = search.attempt(replace(held.recipe, **{setting: ladder[1]}))
+        sizes = [search.attempt(replace(held.recipe, **{setting: size})) for size in ladder[1:6]]
+        found = max(sizes, key=lambda candidate: candidate.score)
     for _ in range(2):
         if getattr(found.recipe, setting):
             found = search.climb(found, ridge, _RIDGES)

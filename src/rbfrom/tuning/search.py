@@ -26,6 +26,7 @@ class Candidate:
     skill: float
     distance: float = np.nan  # of its long-run statistics, where a long run was worth making
     step_error: float = np.inf  # the typical error of one step, in standard deviations
+    sound: bool = False  # whether long runs stayed among the data, with their statistics
 
 
 class Judge(Protocol):

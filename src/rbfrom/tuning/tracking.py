@@ -16,7 +16,8 @@ from rbfrom.tuning.search import SECOND, Candidate, fitting_cost
 _VALID = 0.5  # the error at which a forecast has lost the truth
 _PRECISION_BONUS = 0.05  # for each e-fold by which the error is below that
 _LONGEST_FORECAST = 4000
-_LONG_RUNS, _LONG_RUN_STEPS = 8, 4000
+_LONG_RUN_STEPS = 40_000  # in all
+_SOUND = 0.85
 _LONGEST_PAST = 40
 _FEWEST_STARTS, _MOST_STARTS = 24, 96
 
@@ -43,7 +44,8 @@ class TrackingJudge:
 
     def __init__(self, record: Record, fold: Fold, request: Request) -> None:
         self.spent, self.fold, self._record, self._request = 0.0, fold, record, request
-        self.first_error = np.inf  # of the latest forecasts, after one step
+        self.first_error = np.inf  # of the latest forecasts, after one step, in their own modes
+        self._lasting = False  # whether those stayed valid to the end
         past = min(_LONGEST_PAST, int(np.diff(fold.test.breaks).max()) // 4)
         self._past = max(past, request.fixed.get("memory", 0))
         self.take_starts(_FEWEST_STARTS)
@@ -62,7 +64,7 @@ class TrackingJudge:
         if score <= to_beat:
             return Candidate(recipe, score, skill, np.nan, self.first_error)
         factor, distance = self.climate(self.fold.guarded(dynamics, recipe))
-        return Candidate(recipe, score * factor, skill, distance, self.first_error)
+        return Candidate(recipe, score * factor, skill, distance, self.first_error, factor > _SOUND)
 
     def fit(self, recipe: Recipe) -> Dynamics:
         if recipe.memory > self._past or not len(self.starts.rows):
@@ -82,13 +84,14 @@ class TrackingJudge:
             ran = run(dynamics, states, steps, test.drive[ahead], safeguards=False, strict=False)
             errors = starts.squared_errors(ran.path[:, 1:], ahead[:, 1:])
             if not done:
-                self.first_error = float(np.sqrt(np.median(errors[:, 0])))
+                self.first_error = starts.step_error(ran.path[:, 1])
                 total = 0.1 * np.sum(1 / (1 + errors[:, 0]))  # ranks even hopeless models
             errors[done + np.arange(steps) >= room[alive, None]] = np.inf
             earned = credit(errors)
             total, done = total + earned.sum(), done + steps
             alive, states = alive[earned[:, -1] > 0], ran.final[earned[:, -1] > 0]
             self.spent += errors.size * step_cost(dynamics) + SECOND / 500
+        self._lasting = total > 0.9 * np.minimum(room, _LONGEST_FORECAST).sum()
         return total / len(starts.rows)
 
     def _start_states(self, dynamics: Dynamics, smoothing: int) -> np.ndarray:
@@ -103,10 +106,12 @@ class TrackingJudge:
 
     def climate(self, dynamics: Dynamics) -> tuple[float, float]:
         """A factor of at most 1 for the statistics of long runs, and their distance."""
-        chosen = evenly(np.arange(len(self.starts.rows)), _LONG_RUNS)
+        # Many runs at once are cheap, but a slow drift shows only in a long one.
+        n_runs = 2 if self._lasting else 8
+        chosen = evenly(np.arange(len(self.starts.rows)), n_runs)
         states, record = self.starts.states(dynamics)[chosen], self._record
-        affordable = 3 * SECOND * max(self._request.effort, 1) / step_cost(dynamics) / len(states)
-        steps = int(np.clip(affordable, _LONG_RUN_STEPS // 4, _LONG_RUN_STEPS))
+        affordable = 3 * SECOND * self._request.effort / step_cost(dynamics)
+        steps = int(np.clip(affordable, _LONG_RUN_STEPS // 5, _LONG_RUN_STEPS)) // n_runs
         ran = run(dynamics, states, steps, self._replayed(chosen, steps), strict=False)
         self.spent += ran.share.size * step_cost(dynamics) + SECOND / 20
         path = ran.path[:, steps // 8 :: 2].reshape(-1, dynamics.entries.n_modes)
