@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
 from numba.core.registry import cpu_target
-from numba.extending import intrinsic, models, register_model
+from numba.extending import models, register_model
 from numpy.polynomial import Chebyshev, Polynomial
 
 # Any wider, and two rows of sums would not stay in registers. numba keeps a cache for each
@@ -22,6 +22,8 @@ WIDTH = 32 if "+avx512f" in str(cpu_target.target_context.codegen().magic_tuple(
 QUARTER = WIDTH // 4
 # Smaller kernel values become zero: their squares would be subnormal, which is very slow.
 SMALLEST_EXPONENT = -332.0
+
+intrinsic: Any = extending.intrinsic  # its annotations count the typing context as an argument
 
 _DOUBLE, _INT32 = ir.DoubleType(), ir.IntType(32)
 _VECTOR = ir.VectorType(_DOUBLE, WIDTH)

@@ -30,7 +30,7 @@ class Shortlist(NamedTuple):
     searched_at: np.ndarray  # (rows, d)
     reach: np.ndarray  # (rows,): every point off the list was further than this
     length: np.ndarray
-    index: np.ndarray
+    listed: np.ndarray
     distance: np.ndarray
     nearest: np.ndarray  # (rows,): the latest answer
 
@@ -84,7 +84,7 @@ def _search_all(points: Points, s: Shortlist, row: int) -> None:
     lowest, length = -0.5 * s.reach[row] ** 2, 0
     for i in range(n):
         if scores[i] >= lowest:
-            s.index[row, length], s.distance[row, length] = i, math.sqrt(abs(2 * scores[i]))
+            s.listed[row, length], s.distance[row, length] = i, math.sqrt(abs(2 * scores[i]))
             length += 1
     s.length[row] = length
 
@@ -102,9 +102,9 @@ def look_up(points: Points, s: Shortlist, row: int, near_enough: float) -> float
     if moved < 0.6 * s.reach[row]:  # further on, a full search is the cheaper one
         for place in range(s.length[row]):
             if s.distance[row, place] < best + moved:
-                distance = _separation(points.coordinates, s.index[row, place], s.position)
+                distance = _separation(points.coordinates, s.listed[row, place], s.position)
                 if distance < best:
-                    best, s.nearest[row] = distance, s.index[row, place]
+                    best, s.nearest[row] = distance, s.listed[row, place]
         if best + moved <= s.reach[row]:
             return best
     _search_all(points, s, row)
