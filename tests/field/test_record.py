@@ -26,7 +26,7 @@ def test_selection_keeps_old_breaks_and_adds_one_at_each_gap():
 
 
 def test_covariance_is_streamed_and_a_constant_gets_a_usable_scale():
-    values = np.random.default_rng(0).normal(size=(20_000, 3)) * [2, 1, 0] + [1e6, 0, 5]
+    values = np.random.default_rng(0).normal(size=(20_000, 3)) * [2, 1, 0] + [1e6, 0, 273.15]
     record = Record(values, np.array([0, len(values)]), 1.0, np.ones(3))
     assert_allclose(record.covariance, np.cov(values.T, bias=True), atol=1e-12)
     assert_allclose(record.deviation, values.std(axis=0)[[0, 1, 0]])

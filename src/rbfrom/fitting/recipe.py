@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, replace
 
+from rbfrom.fitting.ridge import GRAM_FLOOR
+
 TRENDS = ("none", "linear", "quadratic", "cubic")  # by degree
 FORMS = ("flow", "map")
 SHAPES = ("anisotropic", "widened", "isotropic")
@@ -22,8 +24,8 @@ class Recipe:
     smoothing: int = 0
     substeps: int = 0  # 0: as many as the field needs
     ridge: float = 1e-8  # on the kernels
-    trend_ridge: float = 1e-12
-    memory_ridge: float = 1e-12  # on the terms that hold the past
+    trend_ridge: float = GRAM_FLOOR
+    memory_ridge: float = GRAM_FLOOR  # on the terms that hold the past
     seasonal_ridge: float = 0.1
     damping: float = 0.0  # a pull to the mean, added after the fit, as a share of the RMS speed
     # For noisy records: penalties pull towards damped persistence, and weak modes pay more.

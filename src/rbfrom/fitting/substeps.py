@@ -37,6 +37,6 @@ def choose_substeps(dynamics: Dynamics, record: Record, rows: np.ndarray) -> int
         return float(np.nan_to_num(np.abs(errors), nan=np.inf).clip(max=1e100).mean())
 
     current = error(substeps)
-    while 2 * substeps <= _MOST_SUBSTEPS and (finer := error(2 * substeps)) < 0.8 * current:
+    while 2 * substeps <= _MOST_SUBSTEPS and (finer := error(2 * substeps)) < 0.6 * current:
         substeps, current = 2 * substeps, finer
     return substeps

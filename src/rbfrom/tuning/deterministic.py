@@ -14,7 +14,7 @@ from rbfrom.tuning.request import Request
 from rbfrom.tuning.search import Candidate, Search
 from rbfrom.tuning.tracking import TrackingJudge, credit
 
-_RIDGES = (1e-27, EXACT, 1e-20, 1e-16, 1e-12, 1e-10, 1e-8, 1e-6, 1e-4, 1e-2)
+_RIDGES = (1e-27, EXACT, 1e-20, 1e-16, GRAM_FLOOR, 1e-8, 1e-6, 1e-4, 1e-2)
 _FEW_RIDGES = (1e-22, 1e-18, 1e-14, GRAM_FLOOR, 1e-8, 1e-6, 1e-4, 1e-2)
 _DEGREES = (1, 2, 3, 4, 5, 7, 9)
 _DAMPINGS = (0, 0.002, 0.005, 0.01, 0.015, 0.02, 0.03, 0.05)
@@ -56,7 +56,7 @@ def search_deterministic(search: Search) -> None:
     request, record = search.request, search.record
     r = request.usual_modes
     thin = r <= FEW_MODES
-    seconds = 5.0 if thin else 45.0
+    seconds = 5.0 if thin else float(np.clip(len(record) * r / 10_000, 5, 40))
     smoothing = smoothing_for_noise(record.leading(r))
     leaders = []
     if not request.needs_kernels:
@@ -159,7 +159,10 @@ def _kernels(search: Search, trend: Candidate | None, smoothing: int) -> Candida
     r = request.usual_modes
     first = replace(presets.kernels(r, request.fixed.get("memory", 0)), smoothing=smoothing)
     held = _tuned_ridge(search, search.attempt(first))
-    if r <= FEW_MODES and _may_remember(request) and held.step_error > _OPEN:
+    if r > FEW_MODES:
+        # Kernels alone die away off a thin attractor, where a trend may be unstable.
+        held = _reshaped(search, held, degree=0)
+    elif _may_remember(request) and held.step_error > _OPEN:
         pasts = _pasts(r)
         delayed = search.attempt(presets.kernels(r, pasts[len(pasts) // 2]), held)
         held = _challenged(search, held, delayed)

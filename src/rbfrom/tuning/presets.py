@@ -26,7 +26,7 @@ def paper(n_modes: int) -> Recipe:
 
 
 def linear_inverse(n_modes: int) -> Recipe:
-    return Recipe(n_modes, trend_ridge=GRAM_FLOOR, memory_ridge=GRAM_FLOOR, seasonal_ridge=1e-8)
+    return Recipe(n_modes, seasonal_ridge=1e-8)
 
 
 def kernels(n_modes: int, memory: int = 0) -> Recipe:
@@ -39,7 +39,7 @@ def kernels(n_modes: int, memory: int = 0) -> Recipe:
         n_centres=FIRST_CENTRES if thin else 900,
         width=round(width * math.sqrt(n_modes), 1),
         memory=memory,
-        ridge=1e-12 if thin else 1e-8,
+        ridge=GRAM_FLOOR if thin else 1e-8,
     )
 
 

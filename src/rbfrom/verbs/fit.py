@@ -28,6 +28,7 @@ from rbfrom.verbs.pod import default_reduction
 from rbfrom.verbs.settings import fixed_settings
 
 _LONGEST_SEASONAL_STEP = 125  # days
+_SNAPSHOTS_PER_MODE = 10  # with fewer, an unshrunken propagator fits the noise
 
 
 def fit(
@@ -55,6 +56,9 @@ def fit(
     else:
         reduced = default_reduction(data, spare_modes=searches, **(reading or {}))
         modes_are_free = searches and not basis.in_own_coordinates(reduced)
+        if preset == "lim" and not basis.in_own_coordinates(reduced):
+            supported = max(1, len(training_record(reduced)) // _SNAPSHOTS_PER_MODE)
+            reduced = basis.truncate(reduced, min(reduced.sizes["mode"], supported))
     if preset == "paper" and stored_centroids(reduced) is None:
         reduced = cluster(reduced, random_state=seed)
 
