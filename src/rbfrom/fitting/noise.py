@@ -14,6 +14,9 @@ _YEAR_ROUND = 0.1  # the share of each season's covariance that is the whole yea
 _MEMBERS, _STARTS = 8, 32
 _MATCHED_ERROR = 0.2  # in standard deviations: the lead at which spread is matched to error
 _LONGEST_LEAD = 256
+_BALANCED_LEADS = np.array([1, 2, 4, 8, 16])
+_BALANCED_STARTS, _FEWEST_STARTS, _BALANCED_MEMBERS = 400, 50, 2
+_GAINS = (0.8, 1.25)
 
 
 def noise_factor(residuals: np.ndarray, phase: np.ndarray | None) -> np.ndarray:
@@ -62,3 +65,43 @@ def inflation(dynamics: Dynamics, test: Record, seed: int) -> float:
             break
         factor *= float(np.clip(np.sqrt(errors[lead] / typical), 0.1, 30))
     return factor
+
+
+def mode_gains(held_out: list[tuple[Dynamics, Record]], noise: np.ndarray, seed: int) -> np.ndarray:
+    """(r,) factors on each mode's noise that make spread match error over several leads.
+
+    A shrunken model forgets too soon. So noise of the size of its one-step residuals gives too
+    little spread at longer leads, and a long run too little variance.
+    """
+    gains, last = np.ones(noise.shape[1]), int(_BALANCED_LEADS[-1])
+    trials, errors = [], []
+    for dynamics, whole in held_out:
+        test, memory = whole.leading(len(gains)), dynamics.entries.memory
+        if len(rows := evenly(test.rows(memory, last), _BALANCED_STARTS)):
+            states, ahead = test.states(rows, memory), test.ahead(rows, last)
+            path = run(dynamics, states, last, test.drive[ahead], strict=False).path
+            trials.append((dynamics, states, test.drive[ahead], path))
+            errors.append(path - test.values[ahead])
+    if sum(map(len, errors)) < _FEWEST_STARTS:
+        return gains
+    for _ in range(2):  # a mode's spread comes from the noise of the others too
+        departures = []
+        for fold, (dynamics, states, drive, path) in enumerate(trials):
+            members = run(
+                replace(dynamics, noise=gains[:, None] * noise),
+                states,
+                last,
+                drive,
+                members=_BALANCED_MEMBERS,
+                generators=np.random.default_rng([seed, fold]).spawn(len(states)),
+                strict=False,
+            ).path
+            departures.append(members - np.repeat(path, _BALANCED_MEMBERS, axis=0))
+        with np.errstate(all="ignore"):
+            error, spread = (
+                np.mean(np.concatenate(each)[:, _BALANCED_LEADS] ** 2, axis=0)
+                for each in (errors, departures)
+            )
+            shortfall = np.exp(np.log(error / spread).mean(axis=0) / 2)
+        gains = np.clip(gains * np.where(np.isfinite(shortfall), shortfall, 1), *_GAINS)
+    return gains

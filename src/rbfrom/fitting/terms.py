@@ -64,9 +64,9 @@ def penalties(library: Library, recipe: Recipe, metric: np.ndarray) -> np.ndarra
     penalty = np.where(in_season, recipe.seasonal_ridge, penalty)
     if recipe.cautious:
         size = library.scale[:r] / metric
-        penalty *= np.where(in_state, size.max() / size[terms % r], 1).prod(axis=1)
-        # The further back, the less a step is expected to tell.
-        penalty *= np.maximum(lag, 1) ** 1.5
+        weakness = np.where(in_state, size.max() / size[terms % r], 1).prod(axis=1)
+        # The past is expected to tell less the further back it lies, and little of weak modes.
+        penalty *= np.where(lag > 0, lag * weakness**2, weakness)
         # The mean and the response to forcing are few numbers, and must not be shrunk.
         penalty[~in_state.any(axis=1) & ~in_season] *= 1e-6
         # Products are on trial like the kernels, and share their ridge.

@@ -7,7 +7,7 @@ import numpy as np
 from rbfrom.field.derivatives import smoothed
 from rbfrom.field.dynamics import Dynamics
 from rbfrom.field.record import evenly
-from rbfrom.fitting.noise import inflation, noise_factor
+from rbfrom.fitting.noise import inflation, mode_gains, noise_factor
 from rbfrom.fitting.recipe import Recipe
 from rbfrom.fitting.substeps import one_step_errors
 from rbfrom.tuning import presets
@@ -79,4 +79,7 @@ def held_out_noise(
     factor = noise_factor(pooled_residuals[finite], phase)
     if len(folds) == 1:
         factor *= inflation(replace(models[0], noise=factor), folds[0].test, request.seed)
+    elif recipe.cautious:
+        held_out = [(model, fold.test) for model, fold in zip(models, folds, strict=True)]
+        factor *= mode_gains(held_out, factor, request.seed)[:, None]
     return factor
