@@ -120,7 +120,7 @@ def _lorenz_points(model: xr.Dataset) -> Iterator[Row]:
 
 def lorenz96(bench: Bench) -> Iterator[Row]:
     model = bench.model(
-        "lorenz96", lambda: rbfrom.systems.lorenz96(20_000).rbfrom.fit(**QUADRATIC_FLOW)
+        "lorenz96", lambda: rbfrom.systems.lorenz96(20_000).rbfrom.fit(substeps=1, **QUADRATIC_FLOW)
     )
     spectrum = model.rbfrom.lyapunov(100_000, n_exponents=30)
     yield within("exponent 1", spectrum["exponent"][0].item(), 1.68, 0.05)
@@ -135,7 +135,7 @@ def lorenz96(bench: Bench) -> Iterator[Row]:
 def _ks_model(bench: Bench) -> xr.Dataset:
     def fit() -> xr.Dataset:
         training = rbfrom.datasets.load("ks").isel(time=slice(20_000))
-        return training.rbfrom.pod(n_modes=48).rbfrom.fit(**QUADRATIC_FLOW)
+        return training.rbfrom.pod(n_modes=48).rbfrom.fit(substeps=7, **QUADRATIC_FLOW)
 
     return bench.model("ks", fit)
 

@@ -1,10 +1,17 @@
 """Small systems whose answers are known, and models that were fitted to their snapshots."""
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 import xarray as xr
 
 import rbfrom
+
+
+@pytest.fixture(scope="package", autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
 
 
 def _series(values, step=1.0):
@@ -27,7 +34,7 @@ def lorenz():
 @pytest.fixture(scope="package", params=["flow", "map"])
 def lorenz_model(request, lorenz):
     """A flow of the system's own form, and a map of kernels alone."""
-    settings = {"trend": "quadratic", "n_centres": 0}
+    settings = {"trend": "quadratic", "n_centres": 0, "substeps": 1}
     if request.param == "map":
         settings = {"trend": "none", "n_centres": 200, "width": 2.5, "ridge": 1e-24}
     return lorenz.isel(time=slice(8000)).rbfrom.fit(form=request.param, effort=0, **settings)

@@ -59,6 +59,7 @@ def test_chaos_is_tracked_from_one_component(lorenz, lorenz_model):
     result = lorenz_model.rbfrom.assimilate(x + np.random.default_rng(0).normal(size=x.size), 1.0)
     error, spread = rms((result["state"] - truth)[200:]), rms(result["state_spread"][200:])
     assert error < 0.15 * truth.std("time").mean() and 0.5 < spread / error < 2
+    assert np.isfinite(result.rbfrom.plot.assimilation(truth).lines[1].get_ydata()).all()
     forecast = lorenz_model.rbfrom.rollout(20, initial=result)["state"]
     assert forecast["time"][0] == truth["time"][-1]
     assert rms(forecast - lorenz["state"].values[8700:8721]) < 2
@@ -124,3 +125,11 @@ def test_bad_input_is_refused(seasonal, spoil, options, message):
 def test_times_between_steps_are_refused(henon_model, series):
     with pytest.raises(RbfromError, match=r"1\.5 steps after"):
         henon_model.rbfrom.assimilate(series(np.zeros((3, 1)), step=1.5), 0.1)
+
+
+def test_members_that_the_guard_catches_do_not_feign_certainty(henon_model, series):
+    beyond_the_attractor = series(np.array([[8.0], [np.nan], [np.nan]]))
+    with pytest.warns(RbfromWarning, match="drawn anew"):
+        result = henon_model.rbfrom.assimilate(beyond_the_attractor, 0.01)
+    assert result["guard_recalls"][1] == result.sizes["member"]
+    assert result["u_spread"][1] > 0.5 * henon_model["coefficients"].std()

@@ -1,6 +1,5 @@
 """What holds for every result: it is described, can be saved, and has its figure."""
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 import xarray as xr
@@ -26,8 +25,7 @@ def results(henon_model, seasonal, tmp_path_factory):
         result.to_netcdf(folder / f"{name}.nc")
         found[name] = xr.load_dataset(folder / f"{name}.nc", decode_timedelta=False)
         xr.testing.assert_equal(found[name], result)
-    yield found | {"predictability": found["exponents"]}
-    plt.close("all")
+    return found | {"predictability": found["exponents"]}
 
 
 def test_results_are_described(results):

@@ -44,7 +44,7 @@ class Analyses:
     n_observed: np.ndarray  # (n,)
     misfit: np.ndarray  # (n,): the forecast's RMS miss over the miss that was expected
     inflation: np.ndarray  # (n,)
-    recalls: np.ndarray  # (n,): the members that the guard put back
+    recalls: np.ndarray  # (n,): the members that the guard caught
     ensemble: np.ndarray  # (members, n_state) at the last time
 
 
@@ -79,7 +79,12 @@ def assimilate(
     """
     r, memory = record.n_modes, dynamics.entries.memory
     rows = record.rows(memory)
-    states = record.states(rng.choice(rows, members, replace=members > len(rows)), memory)
+    total_variance = np.sum(np.diag(record.covariance) / record.metric**2)
+
+    def from_climate(count: int) -> np.ndarray:
+        return record.states(rng.choice(rows, count, replace=count > len(rows)), memory)
+
+    states = from_climate(members)
     result = Analyses(
         np.empty((count, r)),
         np.empty((count, r, r)),
@@ -93,10 +98,14 @@ def assimilate(
         for t, observation in enumerate(observations):
             if t:
                 step = drive[None, t - 1 : t + 1]
-                states, result.recalls[t] = _forecast(dynamics, states, step, safeguards, rng)
+                states, lost = _forecast(dynamics, states, step, safeguards, rng)
+                if lost.any():
+                    # The guard would put them all on one anchor, which would feign certainty.
+                    states[lost], result.recalls[t] = from_climate(lost.sum()), lost.sum()
             if observation is not None:
                 # Inflating beyond the climate would let what is never observed grow without end.
-                room = 1 / max(np.mean(states[:, :r].var(axis=0) / record.deviation**2), 1e-300)
+                variance = np.sum(states[:, :r].var(axis=0) / record.metric**2)
+                room = total_variance / max(variance, 1e-30 * total_variance)
                 result.inflation[t] = used = min(factor, max(room, 1.0))
                 result.n_observed[t] = len(observation.values)
                 states, result.misfit[t], change = _analyse(states, observation.condensed(), used)
@@ -114,8 +123,11 @@ def assimilate(
 
 def _forecast(
     dynamics: Dynamics, states: np.ndarray, drive: Drive, safeguards: bool, rng: np.random.Generator
-) -> tuple[np.ndarray, int]:
-    """One step. The noise has exactly its covariance, and no chance correlation with the state."""
+) -> tuple[np.ndarray, np.ndarray]:
+    """One step, and the members on which the guard acted.
+
+    The noise has exactly its covariance, and no chance correlation with the state.
+    """
     members, r = len(states), dynamics.entries.n_modes
     ran = run(dynamics, states, 1, drive[np.zeros(members, int)], safeguards=safeguards)
     states = ran.final
@@ -125,7 +137,7 @@ def _forecast(
         spare = members > states.shape[1] + r
         draws = _white(states - states.mean(axis=0) if spare else states[:, :0], r, rng)
         states[:, :r] += draws @ dynamics.noise[season].T
-    return states, int(ran.recalls.sum())
+    return states, ran.recalls > 0
 
 
 def _white(unrelated: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:

@@ -24,6 +24,7 @@ from rbfrom.plot.canvas import (
 )
 from rbfrom.plot.fields import add_colorbar, colour_scale, draw_gallery, place
 from rbfrom.plot.plane import MOST_POINTS, on_plane
+from rbfrom.snapshots.clock import JITTER
 
 _MOST_DRAWN = 8  # fixed points or orbits: as many as there are colours
 _MARKERS = "osD^v<>p"
@@ -157,6 +158,13 @@ def _truth_like(truth: xr.Dataset | xr.DataArray, field: xr.DataArray) -> xr.Dat
     known = truth.get(field.name) if isinstance(truth, xr.Dataset) else truth
     if not isinstance(known, xr.DataArray) or set(known.dims) != set(field.dims):
         raise RbfromError(f"truth must hold {field.name} on the dimensions {field.dims}.")
+    time = field[field.dims[0]]
+    if time.dtype.kind == "f" and time.size > 1 and time.name in known.indexes:
+        # The times of an analysis are counted on, and may differ from the truth's by rounding.
+        reach = JITTER * float(time[1] - time[0])
+        known = known.sortby(time.name).reindex(
+            {time.name: time}, method="nearest", tolerance=reach
+        )
     known = known.reindex_like(field)
     if known.isnull().all():
         raise RbfromError("truth has no values at the times and places of the analysis.")

@@ -18,6 +18,7 @@ from rbfrom.verbs.projection import Labelled, with_fields
 from rbfrom.verbs.rollout import member_coordinate
 
 _FEWEST_USUAL_MEMBERS = 40
+_UNRULY = 0.05  # the share of members lost in a step at which the model is of little use
 _LOST = 2.0  # the misfit at which the filter has lost the observations
 
 
@@ -87,6 +88,12 @@ def _judge(found: kalman.Analyses) -> None:
         raise RbfromError(
             "No observation lies in a cell that the model has: all are NaN or masked. Give some."
         )
+    if (share := found.recalls.mean() / len(found.ensemble)) > _UNRULY:
+        warn(
+            f"At each step {100 * share:.0f} % of the members left the training data, and were "
+            "drawn anew. Check that the model's rollouts are stable, and that the observations "
+            "are of the same system."
+        )
     if (late := np.sqrt(np.mean(misfit[len(misfit) // 2 :] ** 2))) > _LOST and len(misfit) > 10:
         warn(
             f"The forecasts miss the observations by {late:.3g} times what the filter expects, so "
@@ -112,7 +119,7 @@ def _labelled(model: xr.Dataset, found: kalman.Analyses, times: np.ndarray) -> x
             "misfit": labelled("time", found.misfit, "miss of the forecast over that expected"),
             "inflation": labelled("time", found.inflation, "factor on the forecast covariance"),
             "guard_recalls": labelled(
-                "time", found.recalls.astype(np.int32), "members that the guard put back"
+                "time", found.recalls.astype(np.int32), "members that the guard caught"
             ),
             "ensemble": (
                 ("member", "final_time", "mode"),
