@@ -39,7 +39,12 @@ def reproduce() -> Section:
         Row("λ₁ (exact 0.906)", "0.91", f"{first:.3f} ± {errors[0]:.3f}", abs(first - 0.91) < 0.02),
         Row("λ₂ (exact 0)", "≈ 0", f"{second:.4f}", abs(second) < 0.01),
         Row("λ₃ (exact −14.57)", "≈ −12", f"{third:.2f}", abs(third - EXACT[2]) <= 2.57),
-        Row("λ₃ of the isotropic library", "stays well above it", f"{isotropic:.2f}", isotropic < -12),
+        Row(
+            "λ₃ of the isotropic library",
+            "stays well above it",
+            f"{isotropic:.2f}",
+            isotropic < -12,
+        ),
         Row("λ₃ of B", "", f"{wider['exponent'].values[2]:.2f}"),
         Row(
             f"Marginals over 1200 time units: largest distance, a match up to {MATCH}",
@@ -51,9 +56,7 @@ def reproduce() -> Section:
             "The same for K = 1 (isotropic), 2, 3, 4",
             "only K = 3 matches",
             _listed(by_k.values()),
-            floor = float(study.scores(PAPER)["marginal_distance"].sel(source="observed").max())
-    isotropic = study.exponents(BY_K["K = 1, isotropic"], _SWEEP_STEPS, 3)["exponent"].values[2]
-    matching_k == ["K = 3"],
+            matching_k == ["K = 3"],
             "Other partitions match too, likely because the derivatives here are of tenth order",
         ),
         Row(
