@@ -7,6 +7,7 @@ import scipy.linalg
 import xarray as xr
 import xeofs
 
+from benchmarks.speed import Row
 from benchmarks.speed.timing import best_seconds
 from rbfrom.verbs.pod import pod
 
@@ -31,7 +32,7 @@ def snapshots() -> tuple[xr.DataArray, np.ndarray]:
     return field, variances[:MODES] / variances.sum()
 
 
-def measure() -> list[tuple[str, str, str]]:
+def measure() -> list[Row]:
     field, exact = snapshots()
     shares = {}
 

@@ -100,6 +100,15 @@ def test_the_input_is_neither_changed_nor_shared():
     assert not any(np.shares_memory(v.values, field.values) for v in reduced.values())
 
 
+def test_later_stages_leave_a_reduction_as_it_was():
+    reduced = pod(red_field(), n_modes=3)
+    before = reduced.copy(deep=True)
+    model = reduced.rbfrom.cluster(2).rbfrom.fit(n_centres=5, smoothing=4, effort=0)
+    model.rbfrom.rollout(2)
+    xr.testing.assert_identical(reduced, before)
+    xr.testing.assert_equal(model["coefficients"], before["coefficients"])
+
+
 def test_provenance():
     data = red_field().to_dataset().assign_attrs(history="regridded", license="CC BY 4.0")
     reduced = pod(data, n_modes=3)

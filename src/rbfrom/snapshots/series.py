@@ -11,7 +11,7 @@ class Series:
 
     Attributes
     ----------
-    values : (n, r) float64, all finite
+    values : (n, r) float64, all finite. It may be the model's own array, so never write to it.
     breaks : (stretches + 1,) int
         ``[0, ..., n]``: the bounds of the stretches of evenly spaced snapshots.
     times : (n,) numbers, datetime64 or cftime
@@ -33,5 +33,6 @@ def gather_series(coefficients: np.ndarray, times: np.ndarray, follows: np.ndarr
     joined = (np.diff(run) == 0) & (np.diff(index) == 1)
     joined[joined] = follows[index[:-1][joined]]
     breaks = np.concatenate([[0], np.flatnonzero(~joined) + 1, [run.size]])
-    values = np.ascontiguousarray(coefficients[run, index], dtype=np.float64)
-    return Series(values, breaks, times[index], run)
+    rows = coefficients.reshape(-1, coefficients.shape[-1])
+    values = rows if run.size == len(rows) else coefficients[run, index]
+    return Series(np.ascontiguousarray(values, dtype=np.float64), breaks, times[index], run)
