@@ -154,7 +154,7 @@ def ks_spectrum(bench: Bench) -> Iterator[Row]:
 
 def ks_filter(bench: Bench) -> Iterator[Row]:
     model = _ks_model(bench)
-    truth = rbfrom.datasets.load("ks")["u"].isel(time=slice(-1400, None)).load()
+    truth = rbfrom.datasets.load("ks")["u"].isel(time=slice(100_000, 101_400)).load()
     climate, sensors = float(truth.std()), truth.isel(x=slice(None, None, 8))
     noisy = sensors + 0.05 * climate * np.random.default_rng(0).normal(size=sensors.shape)
     analysis = model.rbfrom.assimilate(noisy, 0.05 * climate)
@@ -186,15 +186,15 @@ def cylinder(bench: Bench) -> Iterator[Row]:
 def sst(bench: Bench) -> Iterator[Row]:
     pacific = bench.file("sst_anomaly_pacific_1856_2014")
     model = bench.model("sst", pacific.rbfrom.fit)
-    by_month = {
-        month: model.rbfrom.precursor(6, pacific.sel(time=slice(None, f"2013-{month:02}")))
-        for month in range(1, 13)
-    }
-    growth = {month: found["growth"][-1].item() for month, found in by_month.items()}
-    for name, pick in (("largest", max), ("smallest", min)):
-        month = pick(growth, key=growth.__getitem__)
-        yield Row(f"{name} six-month growth", f"{growth[month]:.2f}, from month {month}")
-    save(by_month[max(growth, key=growth.__getitem__)].rbfrom.plot.precursor(), "sst-precursor")
+    starts = {month: pacific.sel(time=slice(None, f"2013-{month:02}")) for month in range(1, 13)}
+    for n_modes in (model.sizes["mode"], min(model.sizes["mode"], 12)):
+        found = {m: model.rbfrom.precursor(6, s, n_modes=n_modes) for m, s in starts.items()}
+        ranked = sorted((each["growth"][-1].item(), month) for month, each in found.items())
+        for name, (growth, month) in (("smallest", ranked[0]), ("largest", ranked[-1])):
+            yield Row(
+                f"{name} six-month growth from {n_modes} modes", f"{growth:.2f}, month {month}"
+            )
+    save(found[ranked[-1][1]].rbfrom.plot.precursor(), "sst-precursor")
 
 
 CASES = {f.__name__: f for f in (lorenz63, lorenz96, ks_spectrum, ks_filter, cylinder, sst)}

@@ -44,6 +44,14 @@ def test_the_start_sets_the_season(seasonal):
     assert abs(winter["sst"]).max() < 10 and winter["sst"][:, 0, 0].isnull().all()
 
 
+def test_it_can_be_confined_to_the_leading_modes(linear):
+    matrix, data = linear
+    result = data.rbfrom.fit(**LINEAR).rbfrom.precursor(4, n_modes=2)
+    best = np.linalg.norm(np.linalg.matrix_power(matrix, 4)[:, :2], 2)
+    assert result["growth"][-1] == pytest.approx(best, rel=0.03)
+    assert result["coefficients"][0, 2] == 0
+
+
 def test_too_many_patterns_are_refused(henon_model):
     with pytest.raises(RbfromError, match="n_patterns"):
         henon_model.rbfrom.precursor(3, n_patterns=2)

@@ -144,6 +144,7 @@ class Analysis(Bound):
         initial: xr.Dataset | xr.DataArray | None = None,
         *,
         n_patterns: int | None = None,
+        n_modes: int | None = None,
         forcing: Any = None,
     ) -> xr.Dataset:
         """The small perturbation that grows the most in `lead` steps: the optimal precursor.
@@ -156,6 +157,9 @@ class Analysis(Bound):
             As in `rollout`. The start sets the state that is perturbed, and the season.
         n_patterns : int, optional
             Give this many, orthogonal at the start, along a dimension ``pattern``.
+        n_modes : int, optional
+            Start within this many leading modes. In a model of observations, the weak modes
+            add sampling noise to the pattern.
 
         Returns
         -------
@@ -172,7 +176,9 @@ class Analysis(Bound):
         """
         from rbfrom.verbs.precursor import precursor
 
-        return precursor(self._model, lead, initial, n_patterns=n_patterns, forcing=forcing)
+        return precursor(
+            self._model, lead, initial, n_patterns=n_patterns, n_modes=n_modes, forcing=forcing
+        )
 
     def assimilate(
         self,

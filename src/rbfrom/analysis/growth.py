@@ -13,12 +13,15 @@ _MOST_ROWS = 20_000
 
 
 def optimal_perturbations(
-    dynamics: Dynamics, record: Record, trajectory: Trajectory, count: int
+    dynamics: Dynamics, record: Record, trajectory: Trajectory, count: int, n_modes: int
 ) -> np.ndarray:
-    """(count, steps + 1, n_modes), each starting at the data's standard deviation along it."""
+    """(count, steps + 1, n_modes), each starting at the data's standard deviation along it.
+
+    They start within the first `n_modes` modes.
+    """
     r, metric = record.n_modes, record.metric
-    tangents = TangentModel(dynamics, r, safeguards=True)
-    perturbations = metric[:, None] * _with_usual_past(record, dynamics.entries.memory)
+    tangents = TangentModel(dynamics, n_modes, safeguards=True)
+    perturbations = (metric[:, None] * _with_usual_past(record, dynamics.entries.memory))[:n_modes]
     responses = [perturbations[:, :r]]
     for t in range(trajectory.steps):
         drive = trajectory.drive[t : t + 2]
@@ -31,7 +34,7 @@ def optimal_perturbations(
     outcomes = responses[-1] / metric
     patterns = np.linalg.svd(outcomes)[0].T[:count]
     patterns = patterns * sign_rule(patterns @ outcomes)
-    covariance = record.covariance / np.outer(metric, metric)
+    covariance = (record.covariance / np.outer(metric, metric))[:n_modes, :n_modes]
     sizes = np.sqrt(np.sum(patterns @ covariance * patterns, axis=1, keepdims=True))
     return np.einsum("pi,tij->ptj", patterns * sizes, responses)
 

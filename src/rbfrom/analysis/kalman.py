@@ -1,21 +1,21 @@
 """A square-root ensemble Kalman filter, with inflation that can tune itself."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import scipy.linalg
 
 from rbfrom.analysis.propagation import is_linear
 from rbfrom.field.dynamics import Drive, Dynamics
-from rbfrom.field.record import Record, evenly
-from rbfrom.fitting.noise import noise_factor
+from rbfrom.field.record import Record
 from rbfrom.integration.runs import run
 from rbfrom.progress import progress_bar
 
 _INFLATION_DRIFT = 0.07  # how far its logarithm is believed to move from one analysis to the next
-_INFLATION_MEMORY = 0.95  # so that it forgets the large misses of the first analyses
-_RESIDUALS = 2000
+# Its logarithm x loses this times x² at each analysis: a large inflation, as after the first
+# misses, is soon forgotten, while a small one builds up from the evidence of many analyses.
+_FORGETTING = 0.1
 _LARGEST_CHANGE = 0.2
 _LARGEST_INFLATION = 10.0
 
@@ -46,19 +46,6 @@ class Analyses:
     inflation: np.ndarray  # (n,)
     recalls: np.ndarray  # (n,): the members that the guard caught
     ensemble: np.ndarray  # (members, n_state) at the last time
-
-
-def with_model_error(dynamics: Dynamics, record: Record) -> Dynamics:
-    """`dynamics` with the noise of its one-step errors on `record`.
-
-    Inflation only stretches the directions that the members span already. A truncated model errs
-    in others too, and a filter that does not know it loses the truth.
-    """
-    memory = dynamics.entries.memory
-    rows = evenly(record.rows(memory, 1), _RESIDUALS)
-    drive = record.drive[record.ahead(rows, 1)]
-    path = run(dynamics, record.states(rows, memory), 1, drive).path
-    return replace(dynamics, noise=noise_factor(record.values[rows + 1] - path[:, 1], None))
 
 
 def assimilate(
@@ -110,7 +97,7 @@ def assimilate(
                 result.n_observed[t] = len(observation.values)
                 states, result.misfit[t], change = _analyse(states, observation.condensed(), used)
                 if inflation is None:
-                    factor = used**_INFLATION_MEMORY * np.exp(change)
+                    factor = used * np.exp(change - _FORGETTING * np.log(used) ** 2)
                     factor = float(np.clip(factor, 1, _LARGEST_INFLATION))
                 if not is_linear(dynamics):
                     states = _rotated(states, rng)

@@ -20,9 +20,10 @@ from rbfrom.plot.canvas import (
     colour,
     label,
     one_axes,
+    panels,
     with_units,
 )
-from rbfrom.plot.fields import add_colorbar, colour_scale, draw_gallery, place
+from rbfrom.plot.fields import add_colorbar, colour_scale, draw_field, place
 from rbfrom.plot.plane import MOST_POINTS, on_plane
 from rbfrom.snapshots.clock import JITTER
 
@@ -107,7 +108,10 @@ class AnalysisFigures(Figures):
         later = f"after {steps} {unit.removesuffix('s') if steps == 1 else unit}"
         later += f": {float(result[growth][-1]):.3g} times as large"
         ends = {"precursor": field.isel({lead: 0}), later: field.isel({lead: -1})}
-        return draw_gallery(ends, ax)
+        figure, axes = panels(ax, 2)
+        for each, (title, end) in zip(axes, ends.items(), strict=True):
+            draw_field(end, each, title=title, scale=colour_scale([end], centred=True))
+        return figure
 
     def assimilation(
         self,

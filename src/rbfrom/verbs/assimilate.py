@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from rbfrom.analysis import kalman
+from rbfrom.analysis.model_error import with_model_error
 from rbfrom.errors import RbfromError, warn
 from rbfrom.limits import positive_number, require_memory, whole_number
 from rbfrom.model import basis
@@ -59,7 +60,7 @@ def assimilate(
     # A model does not keep its training forcing, without which its errors there are unknown.
     if dynamics.noise is None and forcing is None:
         training = record_of(model, series, drive_for(model, dynamics, series.times, None))
-        dynamics = kalman.with_model_error(dynamics, training)
+        dynamics = with_model_error(dynamics, training)
     found = kalman.assimilate(
         dynamics,
         record_of(model, series),

@@ -21,18 +21,21 @@ def precursor(
     initial: xr.Dataset | xr.DataArray | None = None,
     *,
     n_patterns: int | None = None,
+    n_modes: int | None = None,
     forcing: Forcing = None,
 ) -> xr.Dataset:
     lead = whole_number("lead", lead, 1)
     count = 1 if n_patterns is None else whole_number("n_patterns", n_patterns, 1)
     dynamics, record = read_dynamics(model), training_record(model)
-    if count > record.n_modes:
+    leading = record.n_modes if n_modes is None else whole_number("n_modes", n_modes, 1)
+    if not count <= leading <= record.n_modes:
         raise RbfromError(
-            f"n_patterns must be at most the model's {record.n_modes} modes, got {count}."
+            f"n_patterns must be at most n_modes, and that at most the model's {record.n_modes}, "
+            f"got {count} and {leading}."
         )
     require_memory(16.0 * lead * record.n_modes**2, f"A lead of {lead:,}", "Take a shorter one.")
     trajectory, _, times = followed(model, dynamics, initial, lead, True, forcing)
-    patterns = optimal_perturbations(dynamics, record, trajectory, count)
+    patterns = optimal_perturbations(dynamics, record, trajectory, count, leading)
     sizes = np.linalg.norm(patterns / record.metric, axis=2)
     leads, unit = basis.clock(model).lead_coordinate(lead)
     result = xr.Dataset(
@@ -52,4 +55,5 @@ def precursor(
     if n_patterns is None:
         result = result.squeeze("pattern", drop=True)
     result = with_fields(model, result, perturbation=True)
-    return stamp(result, model, "precursor", {"lead": lead, "n_patterns": n_patterns})
+    settings = {"lead": lead, "n_patterns": n_patterns, "n_modes": leading}
+    return stamp(result, model, "precursor", settings)
