@@ -16,6 +16,7 @@ PREFIX = "dysts-"
 _PER_PERIOD = 100
 _TRANSIENT, _TRAINING, _TEST = 2000, 10_000, 15_000
 _LONGEST_HORIZON = 5000
+_MOST_EVALUATIONS = 2_000_000
 
 
 def draw(seed: int, count: int) -> list[str]:
@@ -62,8 +63,15 @@ def _solve(name: str) -> xr.Dataset:
 
     system = getattr(flows, name)()
     time = system.period / _PER_PERIOD * np.arange(_TRANSIENT + _TRAINING + _TEST)
+    calls = itertools.count()
+
+    def velocity(state: np.ndarray, t: float) -> np.ndarray:
+        if next(calls) > _MOST_EVALUATIONS:
+            raise ArithmeticError("it is too stiff or too rough to solve to this accuracy")
+        return system.rhs(state, t)
+
     with warnings.catch_warnings(action="error", category=ODEintWarning):
-        states = odeint(system.rhs, system.ic, time, rtol=1e-12, atol=1e-13, mxstep=100_000)
+        states = odeint(velocity, system.ic, time, rtol=1e-12, atol=1e-13, mxstep=100_000)
     states = states[_TRANSIENT:]
     if not (states[-1000:].std(axis=0) > 1e-6 * states.std(axis=0)).all():
         raise ArithmeticError("its trajectory overflows or comes to rest")
