@@ -1,0 +1,32 @@
+"""The second promise: a saved model keeps opening, whole, and running as it did."""
+
+from pathlib import Path
+
+import pytest
+import xarray as xr
+
+import rbfrom  # noqa: F401
+from rbfrom.model.provenance import FORMAT
+
+OPTIONS = {"flow": {}, "map": {}, "seasonal": {"forcing": 0.5, "members": 2}}
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT + 1))
+@pytest.mark.parametrize("name", OPTIONS)
+def test_a_saved_model_gives_its_saved_rollout(version, name):
+    folder = Path(__file__).parent / f"format{version}"
+    model = xr.load_dataset(folder / f"{name}.nc")
+    expected = xr.load_dataset(folder / f"{name}_rollout.nc")
+    run = model.rbfrom.rollout(24, **OPTIONS[name])
+    xr.testing.assert_allclose(run[list(expected)], expected, rtol=1e-7, atol=1e-7)
+    for variable in expected:
+        assert run[variable].attrs.get("units") == expected[variable].attrs.get("units")
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT + 1))
+def test_a_saved_model_still_has_its_search_and_verdict(version, tmp_path):
+    model = xr.load_dataset(Path(__file__).parent / f"format{version}" / "map.nc")
+    model.rbfrom.report(tmp_path / "page.html")
+    page = (tmp_path / "page.html").read_text(encoding="utf-8")
+    assert "degree 4" in page and model.attrs["rbfrom_training_digest"] in page
+    assert model.rbfrom.plot.candidates().has_data()
