@@ -87,7 +87,8 @@ class Analysis(Bound):
         Examples
         --------
         >>> model = rbfrom.systems.lorenz63(2000).rbfrom.fit(trend="quadratic", effort=0)
-        >>> foci = model.rbfrom.fixed_points().isel(point=slice(2))
+        >>> points = model.rbfrom.fixed_points()
+        >>> foci = points.isel(point=points["n_unstable"] == 2)
         >>> model.rbfrom.reconstruct(foci)["state"].sel(component=2).round(1).values
         array([27., 27.])
         """

@@ -76,7 +76,8 @@ def assimilate(
         np.empty((count, r)),
         np.empty((count, r, r)),
         np.zeros(count, int),
-        *np.full((2, count), np.nan),
+        np.full(count, np.nan),
+        np.full(count, np.nan),
         np.zeros(count, int),
         states,
     )

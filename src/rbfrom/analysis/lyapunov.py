@@ -82,7 +82,7 @@ def spectrum(
     edges = np.arange(trajectory.steps % stride, trajectory.steps + 1, stride)
     rates = np.empty((len(edges) - 1, count))
     with progress_bar(trajectory.steps, "Lyapunov exponents") as bar:
-        for rate, first in zip(rates, edges, strict=False):
+        for rate, first in zip(rates, edges[:-1].tolist(), strict=True):
             rate[:] = frame.stretch(trajectory, first, first + stride) / (stride * dynamics.step)
             bar.update(stride)
     settled = int(_SETTLING * len(rates))

@@ -44,8 +44,8 @@ class AnalysisFigures(Figures):
         ax.axhline(0, color=GREY, linewidth=0.8)
         for name, spectrum, color, marker in spectra:
             values, errors = (spectrum[variable].values for variable in needed)
-            style = {"color": color, "fmt": marker, "mfc": color if marker == "." else "none"}
-            ax.errorbar(1 + np.arange(len(values)), values, 2 * errors, label=name, **style)
+            ranks, fill = 1 + np.arange(len(values)), color if marker == "." else "none"
+            ax.errorbar(ranks, values, 2 * errors, fmt=marker, color=color, mfc=fill, label=name)
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
         ours = spectra[-1][1]
         ax.set(xlabel="rank", ylabel=label(ours["exponent"]))
@@ -61,8 +61,8 @@ class AnalysisFigures(Figures):
         result, ax = self._holding("predictability", needed, "lyapunov()"), one_axes(ax)
         result = result.isel(time=evenly(np.arange(result.sizes["time"]), MOST_POINTS))
         rates = result["finite_time_exponent"].isel(index=0)
-        points = on_plane(ax, result["coefficients"].values, modes)
-        drawn = ax.scatter(*points, c=rates, s=4, rasterized=True, **colour_scale([rates]))
+        x, y = on_plane(ax, result["coefficients"].values, modes)
+        drawn = ax.scatter(x, y, c=rates, s=4, rasterized=True, **colour_scale([rates]))
         add_colorbar(drawn, [ax], rates)
         return ax
 
@@ -72,9 +72,9 @@ class AnalysisFigures(Figures):
         result, ax = self._holding("eigenvalues", needed, "fixed_points()"), one_axes(ax)
         ax.axvline(0, color=GREY, linewidth=0.8)
         for rank, point in enumerate(_first(result, "point")):
-            style = {"color": colour(rank), "marker": _MARKERS[rank], "mfc": "none", "ls": ""}
+            real, imag = (point[part] for part in needed)
             name = f"point {int(point['point'])}, {int(point['n_unstable'])} unstable"
-            ax.plot(*(point[part] for part in needed), label=name, **style)
+            ax.plot(real, imag, _MARKERS[rank], color=colour(rank), mfc="none", label=name)
         ax.set(xlabel=label(result[needed[0]]), ylabel=label(result[needed[1]]))
         _legend(ax)
         return ax
