@@ -1,6 +1,7 @@
 """The cached results as Markdown, beside their targets."""
 
 import math
+import statistics
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
@@ -130,20 +131,35 @@ def _drawn(results: Results) -> str:
     return table
 
 
+def _groups(results: Results, name: str) -> dict[str, list[dict]]:
+    """One contender's results by case, with the drawn systems as one case."""
+    groups: dict[str, list[dict]] = {}
+    for case, found in results.items():
+        if name in found and "refused" not in found[name]:
+            groups.setdefault("dysts" if case.startswith(PREFIX) else case, []).append(found[name])
+    return groups
+
+
+def _summary(group: list[dict], key: str, reduce: Callable, style: str) -> str:
+    values = [result[key] for result in group if key in result]
+    return format(reduce(values), style) if values else "–"
+
+
 def _guard(results: Results) -> str:
     rows = [
         [
-            case,
+            case if len(group) == 1 else f"{case}, worst of {len(group)}",
             OURS[name],
-            ", ".join(f"{key} {value}" for key, value in result["settings"].items()),
-            f"{result['share_among_data']:.1%}" if result["long_run_finite"] else "blows up",
-            f"{result['far_finite']}, {result['far_back']}" if "far_back" in result else "–",
-            f"{result['guard_share']:.2%}",
-            f"{result['guard_cost']:.1%}" if "guard_cost" in result else "–",
+            _chosen(group[0]["settings"]) if len(group) == 1 else "",
+            _summary(group, "share_among_data", min, ".1%")
+            if all(result["long_run_finite"] for result in group)
+            else "blows up",
+            ", ".join(_summary(group, key, min, "d") for key in ("far_finite", "far_back")),
+            _summary(group, "guard_share", max, ".2%"),
+            _summary(group, "guard_cost", max, ".1%"),
         ]
-        for case, found in results.items()
-        for name, result in found.items()
-        if name in OURS and "refused" not in result
+        for name in OURS
+        for case, group in _groups(results, name).items()
     ]
     headings = (
         *("Case", "Model", "Chosen", "10⁵ steps: share among the data"),
@@ -152,11 +168,18 @@ def _guard(results: Results) -> str:
     return _table("Boundedness and the guard", headings, rows)
 
 
+def _chosen(settings: dict) -> str:
+    text = "r = {modes}, {form}, trend {trend}, {n_centres} kernels".format(**settings)
+    return text + f", memory {settings['memory']}" * bool(settings["memory"])
+
+
 def _costs(results: Results) -> str:
-    seconds = Measure("seconds", lambda result: result["fit_seconds"])
+    groups = [_groups(results, name) for name in CONTENDERS]
     rows = [
-        [case, *(_cell(seconds, found.get(name)) for name in CONTENDERS)]
-        for case, found in results.items()
-        if found
+        [
+            case,
+            *(_summary(own.get(case, []), "fit_seconds", statistics.mean, ".0f") for own in groups),
+        ]
+        for case in dict.fromkeys(case for own in groups for case in own)
     ]
     return _table("Processor seconds to tune and fit", ("Case", *_HEADINGS), rows)

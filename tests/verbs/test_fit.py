@@ -104,3 +104,8 @@ def test_the_cylinder_wake_keeps_its_limit_cycle_for_100_periods(real_file):
     observed = period_and_amplitude(wake["a"].values[-500:, 0])
     run = wake.rbfrom.fit(effort=0.3).rbfrom.rollout(round(100 * observed[0]))
     np.testing.assert_allclose(period_and_amplitude(run["a"].values[-500:, 0]), observed, rtol=0.02)
+
+
+def test_more_centres_than_snapshots_are_not_granted_silently(lorenz):
+    with pytest.warns(rbfrom.RbfromWarning, match="gives 99 and not n_centres=500"):
+        lorenz.isel(time=slice(100)).rbfrom.fit(n_centres=500, effort=0)

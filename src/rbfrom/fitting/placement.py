@@ -51,8 +51,8 @@ def place_kernels(
         if recipe.shape == "isotropic" or variances[0] <= 1e-12 * overall[0][0]:
             variances, axes = overall
         whitening.append(axes / _widths(variances, points[chosen[-1]] @ axes, recipe))
-    cluster = np.repeat(np.arange(len(chosen)), [len(some) for some in chosen])
-    return Kernels(raw[np.concatenate(chosen)], cluster, np.array(whitening) / metric[:, None])
+    owners = np.repeat(np.arange(len(chosen)), [len(some) for some in chosen])
+    return Kernels(raw[np.concatenate(chosen)], owners, np.array(whitening) / metric[:, None])
 
 
 def _quotas(arc_lengths: np.ndarray, sizes: np.ndarray, total: int) -> np.ndarray:

@@ -1,6 +1,8 @@
 """Every setting of one fit."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 from rbfrom.fitting.ridge import GRAM_FLOOR
 
@@ -35,7 +37,9 @@ class Recipe:
     def trend(self) -> str:
         return TRENDS[self.degree] if self.degree < len(TRENDS) else f"degree {self.degree}"
 
+    def changed(self, settings: Mapping[str, Any]) -> "Recipe":
+        return replace(self, **settings)
+
     def structure(self) -> "Recipe":
         """What fixes the regression matrix: recipes that share it share a factorisation."""
-        ridges = dict.fromkeys(RIDGES, 0.0)
-        return replace(self, substeps=0, damping=0.0, **ridges)  # type: ignore[arg-type]
+        return self.changed({"substeps": 0} | dict.fromkeys((*RIDGES, "damping"), 0.0))

@@ -36,5 +36,5 @@ def stored_centroids(model: xr.Dataset) -> np.ndarray | None:
 def without_dynamics(model: xr.Dataset) -> xr.Dataset:
     """The basis and the clusters."""
     kept = [name for name in ("label", *CLUSTERS, *CRITERIA) if name in model.variables]
-    labels = {dim for name in kept for dim in model.variables[name].dims if dim in model.coords}
+    labels = {str(dim) for name in kept for dim in model[name].dims if dim in model.coords}
     return basis.basis_only(model).assign({n: model.variables[n] for n in (*kept, *sorted(labels))})

@@ -180,5 +180,5 @@ def _guard(model: xr.Dataset, entries: Entries) -> Guard:
         stored_array(model, "guard_anchor", model.sizes["anchor"], entries.n_state),
         float(_positive(model, "guard_radius")),
         float(_positive(model, "guard_limit")),
-        int(min(_positive(model, "guard_patience"), 2**31 - 1)),
+        min(int(_positive(model, "guard_patience")), 2**31 - 1),
     )

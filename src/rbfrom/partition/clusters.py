@@ -112,7 +112,7 @@ def elbow(criteria: Criteria) -> int:
     if len(gain) < 3:
         return 1
     knee = np.argmax(np.linspace(gain[0], gain[-1], len(gain)) - gain)
-    return int(criteria.n_clusters[max(knee, 1)])
+    return int(criteria.n_clusters[max(int(knee), 1)])
 
 
 def choose(criteria: Criteria) -> int:

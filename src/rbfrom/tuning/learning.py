@@ -11,9 +11,10 @@ from rbfrom.fitting.problem import PressCurve, TooShortError, count_features, re
 from rbfrom.fitting.recipe import RIDGES, Recipe
 from rbfrom.progress import progress_bar
 from rbfrom.tuning import presets
-from rbfrom.tuning.deterministic import is_deterministic, search_deterministic
+from rbfrom.tuning.deterministic import search_deterministic
 from rbfrom.tuning.folds import Fold, Workshop, each_fifth, last_fifth, tuning_rows
 from rbfrom.tuning.noisy import ErrorJudge, search_noisy
+from rbfrom.tuning.regime import is_deterministic
 from rbfrom.tuning.request import Request
 from rbfrom.tuning.search import Candidate, Search
 from rbfrom.tuning.tracking import TrackingJudge
@@ -54,11 +55,9 @@ def learn(record: Record, request: Request) -> Outcome:
     workshop = Workshop(record, request)
     outcome = Outcome(recipe, workshop.model(recipe), workshop.centroids(recipe), workshop.press)
     outcome.candidates = candidates
-    outcome.recipe = replace(
-        recipe,
-        n_centres=len(outcome.dynamics.library.kernels),
-        substeps=outcome.dynamics.substeps,
-        **dict.fromkeys(RIDGES if workshop.press_ridge else (), workshop.press_ridge),
+    outcome.recipe = recipe.changed(
+        {"n_centres": len(outcome.dynamics.library.kernels), "substeps": outcome.dynamics.substeps}
+        | dict.fromkeys(RIDGES if workshop.press_ridge else (), workshop.press_ridge)
     )
     del workshop  # its factorisation can be large
     try:

@@ -18,6 +18,7 @@ _RIDGES = (1e-6, 1e-4, 1e-3, 3e-3, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0, 100.0)
 _PASTS = (0, 1, 2, 3, 6, 12, 24)
 _STARTS_PER_FOLD = 400
 _MOST_FEATURES = 1200
+_MOST_KERNEL_PAST = 200  # values; shaping the kernels costs the cube of their number
 
 
 class ErrorJudge:
@@ -55,7 +56,8 @@ class ErrorJudge:
         skill = 1 - float(np.mean(pooled(errors) / self._baseline))
         # Each kind of term must earn its place by more than chance would give it.
         linear = not recipe.n_centres and recipe.degree == 1
-        price = 0.0003 * np.log(n) + 0.002 * bool(recipe.seasonal) + 0.01 * (not linear)
+        price = 0.0003 * np.log(n) + 0.002 * bool(recipe.seasonal)
+        price += 0.0 if linear else 0.01 + 10 / len(self._folds[0].record)
         if linear and recipe.form == "map" and skill - price > to_beat:
             price += 0.02 * (growth_per_step(dynamics) >= 1)
         return Candidate(recipe, skill - price, skill)
@@ -66,7 +68,7 @@ def search_noisy(search: Search) -> None:
     counts = {1, 2, 3, 5, 7, 10, 14, 20, 28, 40, 56, 80, 120, request.usual_modes, record.n_modes}
     modes = sorted(count for count in counts if count <= record.n_modes)
     search.allow(25)
-    first = replace(presets.cautious(min(request.usual_modes, 20)), width=2 * len(modes) ** 0.5)
+    first = presets.cautious(min(request.usual_modes, 20))
     held = search.attempt(first)
     if not search.tried:
         return
@@ -80,7 +82,7 @@ def search_noisy(search: Search) -> None:
     search.allow(15)
     width = round(1.2 * (held.recipe.n_modes * (1 + held.recipe.memory)) ** 0.5, 1)
     for changes in ({"degree": 2}, {"n_centres": 100, "width": width, "shape": "isotropic"}):
-        recipe = replace(held.recipe, **changes)  # type: ignore[arg-type]
+        recipe = held.recipe.changed(changes)
         if _affordable(search, recipe):
             found = search.climb(search.attempt(recipe), "ridge", _RIDGES[::2])
             if found.recipe.n_centres and found.score >= held.score:
@@ -90,6 +92,8 @@ def search_noisy(search: Search) -> None:
 
 
 def _affordable(search: Search, recipe: Recipe) -> bool:
+    if search.request.needs_kernels and recipe.n_modes * recipe.memory > _MOST_KERNEL_PAST:
+        return False
     return count_features(recipe, search.record) <= min(_MOST_FEATURES, len(search.record) / 2)
 
 
@@ -99,7 +103,7 @@ def _with_ridge(
     """Bring in a block of terms at its best ridge, then find its size."""
     found = held
     if not getattr(held.recipe, setting) and len(ladder) > 1:
-        sizes = [search.attempt(replace(held.recipe, **{setting: size})) for size in ladder[1:6]]
+        sizes = [search.attempt(held.recipe.changed({setting: size})) for size in ladder[1:6]]
         found = max(sizes, key=lambda candidate: candidate.score)
     for _ in range(2):
         if getattr(found.recipe, setting):

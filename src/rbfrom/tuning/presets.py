@@ -46,7 +46,13 @@ def kernels(n_modes: int, memory: int = 0) -> Recipe:
 def cautious(n_modes: int) -> Recipe:
     """A shrunken linear map, for a short and noisy record."""
     return Recipe(
-        n_modes, ridge=1.0, trend_ridge=0.01, memory_ridge=0.01, seasonal_ridge=0.1, cautious=True
+        n_modes,
+        width=kernels(n_modes).width,
+        ridge=1.0,
+        trend_ridge=0.01,
+        memory_ridge=0.01,
+        seasonal_ridge=0.1,
+        cautious=True,
     )
 
 

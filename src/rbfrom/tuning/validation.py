@@ -55,7 +55,7 @@ def validate(
     ]
     persistence = pooled([some.of_persistence(leads) for some in starts])
     curves = np.sqrt([errors, persistence, climatology, pooled(linear)])
-    return Validation(*curves, n_samples=sum(len(fold.test) for fold in folds))
+    return Validation(curves[0], curves[1], curves[2], curves[3], sum(len(f.test) for f in folds))
 
 
 def held_out_noise(

@@ -81,6 +81,11 @@ def fit(
         preset, fixed, ridge, usual_modes, centroids, unit, discarded, years, noisy, effort, seed
     )
     outcome = learn(record, request)
+    if outcome.recipe.n_centres < fixed.get("n_centres", 0):
+        warn(
+            f"Centres lie on distinct snapshots, so this record gives {outcome.recipe.n_centres:,} "
+            f"and not n_centres={fixed['n_centres']:,}."
+        )
     return _model(reduced, outcome, request, inputs)
 
 
