@@ -2,6 +2,7 @@
 
 import doctest
 import importlib
+import inspect
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -32,6 +33,8 @@ def test_examples(name, tmp_path, monkeypatch):
     assert not outcome.failed
 
 
-@pytest.mark.parametrize("name", [name for name in dir(xr.Dataset().rbfrom) if name[0] != "_"])
-def test_each_verb_has_an_example(name):
-    assert ">>> " in getattr(xr.Dataset.rbfrom, name).__doc__
+def test_each_verb_has_an_example():
+    methods = inspect.getmembers(xr.Dataset.rbfrom, inspect.isfunction)
+    verbs = {name: method for name, method in methods if not name.startswith("_")}
+    assert "fit" in verbs
+    assert not [name for name, verb in verbs.items() if ">>> " not in verb.__doc__]

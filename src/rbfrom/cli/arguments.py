@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from rbfrom._version import __version__
-from rbfrom.fitting.recipe import FORMS, SHAPES, TRENDS
 
 Flags = dict[str, dict[str, Any]]
 
@@ -60,14 +59,14 @@ SETTINGS: Flags = {
     "effort": _numeric("scales the search (default: 1); 0 fits just the settings given", "X"),
     "n_centres": _numeric("the number of kernels"),
     "width": _numeric("their width", "X"),
-    "kernel_shape": {"choices": SHAPES, "help": "their shape"},
+    "kernel_shape": {"metavar": "SHAPE", "help": "anisotropic, widened or isotropic"},
     "ridge": _numeric("the penalty on their weights", "X"),
     "trend": {
         "type": lambda text: int(text) if text.isdigit() else text,
         "metavar": "DEGREE",
-        "help": f"the polynomial beside the kernels: {', '.join(TRENDS)} or a number",
+        "help": "the polynomial beside the kernels: none, linear, quadratic, cubic or a number",
     },
-    "form": {"choices": FORMS, "help": "a vector field, or one step at a time"},
+    "form": {"help": "flow (a vector field) or map (one step at a time)"},
     "memory": _numeric("past steps that the model sees"),
     "seasonal": _numeric("follow the time of year, with N harmonics", nargs="?", const=True),
     "noise": {"action": _SWITCH, "help": "fit noise, for ensembles"},
