@@ -36,14 +36,14 @@ def reproduce() -> Section:
             ours <= min(local, whole),
         ),
         Row(
-            "Spectral deviation, mean of u and v",
+            "Spectral deviation, mean of u and v; a match within 0.01 of the ql-ROM's",
             "the same",
             by_source(deviation),
             bool(deviation.sel(source="model") <= 0.01 + deviation.sel(source="ql-ROM")),
         ),
         Row(f"The g-ROM with {_MODES} modes", "runs", *_global_outcome(study)),
     ]
-    cause = "Kernels of unlike shapes do not join smoothly between the clusters"
+    cause = "Likely that kernels of unlike shapes do not join smoothly between clusters"
     for name, settings in (("B", ONE_CLUSTER), ("C", LOCAL_SHAPES)):
         own = study.scores(settings)
         rows.append(_torus_row(f"The torus, {name}", study, settings, own, truth, cause))

@@ -41,7 +41,7 @@ def reproduce() -> Section:
             "about 10⁻³",
             f"{nrmse:.2f}",
             nrmse < 3e-3,
-            "The discarded modes drive the kept ones, and no function of the 30 can know them",
+            "Likely the discarded modes, which drive the kept ones and which the field cannot see",
         ),
         Row("Valid prediction time", "", "{:.2f} ± {:.2f}".format(*study.prediction_time(scores))),
         Row("Energy distance of B", "", energy_distance(study.scores(ONE_CLUSTER))),

@@ -25,6 +25,8 @@ def sheet(name: str, rows: int, columns: int, size=(3.7, 3.0)) -> Iterator[np.nd
         layout="constrained",
     )
     yield axes
+    for ax in axes.flat:
+        ax.tick_params("x", which="minor", labelbottom=False)
     picture = BytesIO()
     figure.savefig(picture, dpi=_DPI)
     plt.close(figure)
@@ -40,7 +42,8 @@ def draw_structure(name: str, study: Study, settings: Settings, fewer: Sequence[
     smaller = [study.model(settings.but(n_centres=count)) for count in fewer]
     with sheet(f"{name}-structure", 2, 3) as axes:
         study.by_rule().rbfrom.plot.choice_of_k(ax=axes[0])
-        model.rbfrom.plot.energy(ax=axes[1, 0])
+        modes = model if study.n_modes else study.train.rbfrom.pod()
+        modes.rbfrom.plot.energy(ax=axes[1, 0])
         model.rbfrom.plot.transitions(ax=axes[1, 1])
         held_out = study.test.isel(time=slice(5000))
         model.rbfrom.plot.error_by_centres(smaller, held_out, ax=axes[1, 2])

@@ -48,7 +48,8 @@ class CorrectorFigures(Figures):
         typical = float(np.median(strength))
         outward.axvline(typical, color=BLACK, linestyle="--", label=f"strength {typical:.2g}")
         outward.set(xscale="log", xlabel="radial speed in the shell, whitened", ylabel="snapshots")
-        outward.legend(frameon=False)
+        outward.margins(y=0.45)  # room for the legend
+        outward.legend(loc="upper left", fontsize="small")
         return figure
 
     def radial_balance(self, *, forcing: Forcing = None, ax: Axes | None = None) -> Axes:
@@ -68,11 +69,12 @@ class CorrectorFigures(Figures):
         groups = np.array_split(np.argsort(distance), min(20, len(distance)))
         middles = [distance[group].mean() for group in groups]
         ax.scatter(distance, bare, s=3, color=GREY, alpha=0.4, linewidths=0, rasterized=True)
-        for speeds, color, name in (
-            (bare, VERMILION, "field alone"),
-            (bare - strength * ramp**2, MODEL, "with the corrector"),
+        for speeds, color, style, name in (
+            (bare, VERMILION, "-", "field alone"),
+            (bare - strength * ramp**2, MODEL, "--", "with the corrector"),
         ):
-            ax.plot(middles, [speeds[group].mean() for group in groups], color=color, label=name)
+            means = [speeds[group].mean() for group in groups]
+            ax.plot(middles, means, style, color=color, label=name)
         ax.axhline(0, color=BLACK, linewidth=0.6)
         _mark_shell(ax)
         ax.set(xlabel=_DISTANCE, ylabel="outward velocity, whitened")

@@ -21,7 +21,7 @@ from rbfrom.plot.plane import MOST_POINTS, on_plane
 from rbfrom.plot.reduction import combination, patterns_of
 
 _SOURCE = "cluster() or fit()"
-_RAREST_EXIT = 0.1  # of a cluster's exits: with all of them the graph is a tangle
+_MOST_EXITS = 3  # from each cluster: with all of them the graph is a tangle
 _BADGE = 260  # area in square points
 
 
@@ -48,10 +48,12 @@ class PartitionFigures(Figures):
             each.axhline(threshold, color=colour(index), linestyle=":")
         shape.set_ylabel("gap in shape between neighbours")
         speed.set_ylabel("gap in speed between neighbours")
-        shape.legend(frameon=False)
+        shape.legend(fontsize="small")
         chosen = model.sizes["cluster"]
         for each in (gain, shape, speed):
-            span = each.axvspan(first, 2 * first, color="0.92", zorder=0)
+            span = each.axvspan(
+                first, min(2 * first, criteria.n_clusters[-1]), color="0.92", zorder=0
+            )
             line = each.axvline(chosen, color=canvas.GREY, linestyle="--")
             each.set_xlabel("number of clusters K")
             each.xaxis.set_major_locator(MaxNLocator(integer=True, nbins=6))
@@ -79,8 +81,8 @@ class PartitionFigures(Figures):
     def transitions(self, *, ax: Axes | None = None) -> Axes:
         """Each cluster at its mean energy and residence time, with arrows to where it leads.
 
-        An arrow's width is its share of the exits from that cluster. Those below a tenth are
-        left out.
+        An arrow's width is its share of the exits from that cluster. Only the three likeliest
+        are drawn.
         """
         model = self._model_holding("transitions", ["transition_probability"], _SOURCE)
         ax, (values, labels) = one_axes(ax, (5.2, 4.0)), _labelled_snapshots(model)
@@ -92,7 +94,8 @@ class PartitionFigures(Figures):
             count, dtype=bool
         )
         exits /= np.maximum(exits.sum(axis=1, keepdims=True), np.finfo(float).tiny)
-        for source, target in np.argwhere(exits >= _RAREST_EXIT):
+        ranks = np.argsort(np.argsort(-exits, axis=1), axis=1)
+        for source, target in np.argwhere((exits > 0) & (ranks < _MOST_EXITS)):
             arrow = FancyArrowPatch(
                 nodes[source],
                 nodes[target],
