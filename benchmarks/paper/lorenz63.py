@@ -41,7 +41,7 @@ def reproduce() -> Section:
         Row("λ₃ (exact −14.57)", "≈ −12", f"{third:.2f}", abs(third - EXACT[2]) <= 2.57),
         Row(
             "λ₃ of the isotropic library",
-            "stays well above it",
+            "stays well above −14.57",
             f"{isotropic:.2f}",
             isotropic < -12,
         ),
@@ -64,7 +64,7 @@ def reproduce() -> Section:
             "0.5 collapses, the others match",
             _listed(by_width.values()),
             narrow > _COLLAPSE and max(wide) <= MATCH,
-            "No width collapses. Most of each distance is the share of time on each lobe, "
+            "No width collapses. The distances likely reflect the share of time on each lobe, "
             "which varies from run to run",
         ),
         Row(
