@@ -95,8 +95,8 @@ def with_units(text: object, units: object) -> str:
 def label(variable: xr.DataArray, name: str | None = None) -> str:
     """`name`, or else the long name, and the units. A long label is broken into lines."""
     attrs = variable.attrs
-    name = name or attrs.get("long_name") or attrs.get("standard_name") or variable.name
-    text = with_units("" if name is None else name, attrs.get("units", ""))
+    found = name or attrs.get("long_name") or attrs.get("standard_name") or variable.name
+    text = with_units("" if found is None else found, attrs.get("units", ""))
     return fill(text, _LABEL_WIDTH, max_lines=3, placeholder=" …", break_long_words=False)
 
 

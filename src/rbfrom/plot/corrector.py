@@ -42,7 +42,8 @@ class CorrectorFigures(Figures):
         true = np.sum(sample.observed * normal, axis=1)[shell]
         missed = true - sample.radial(sample.states, normal)[shell]
         sizes = [np.abs(speeds[speeds != 0]) for speeds in (true, missed)]
-        bins = np.geomspace(*np.quantile(np.concatenate([*sizes, [1.0]]), [0.005, 1]), 40)
+        low, high = np.quantile(np.concatenate([*sizes, [1.0]]), [0.005, 1])
+        bins = np.geomspace(low, high, 40).tolist()
         outward.hist(sizes[0], bins, color=GREY, alpha=0.7, label="of the data")
         outward.hist(sizes[1], bins, color=VERMILION, alpha=0.7, label="missed by the model")
         typical = float(np.median(strength))

@@ -72,9 +72,9 @@ class PartitionFigures(Figures):
         model = self._model_holding("clusters", ["centroid"], _SOURCE)
         ax, (values, labels) = one_axes(ax), _labelled_snapshots(model)
         rows = evenly(np.arange(len(values)), MOST_POINTS)
-        points = on_plane(ax, values[rows], modes)
+        x, y = on_plane(ax, values[rows], modes)
         colours = [colour(index) for index in labels[rows]]
-        ax.scatter(*points, s=3, c=colours, linewidths=0, alpha=0.6, rasterized=True)
+        ax.scatter(x, y, s=3, c=colours, linewidths=0, alpha=0.6, rasterized=True)
         _badges(ax, on_plane(ax, _centroids(model), modes).T)
         return ax
 
@@ -87,8 +87,8 @@ class PartitionFigures(Figures):
         model = self._model_holding("transitions", ["transition_probability"], _SOURCE)
         ax, (values, labels) = one_axes(ax, (5.2, 4.0)), _labelled_snapshots(model)
         count = model.sizes["cluster"]
-        energy = np.bincount(labels, np.sum(values**2, axis=1) / 2, count)
-        energy /= np.maximum(np.bincount(labels, minlength=count), 1)
+        totals = np.bincount(labels, np.sum(values**2, axis=1) / 2, count)
+        energy = totals / np.maximum(np.bincount(labels, minlength=count), 1)
         nodes = np.column_stack([model["residence_time"].values, energy])
         exits = model["transition_probability"].transpose("cluster", ...).values * ~np.eye(
             count, dtype=bool
@@ -150,6 +150,8 @@ def _labelled_snapshots(model: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
 def _badges(ax: Axes, points: np.ndarray) -> None:
     """Numbered discs, which tell the clusters apart where the colours repeat."""
     rims = [colour(index) for index in range(len(points))]
-    ax.scatter(*points.T, s=_BADGE, c="white", edgecolors=rims, linewidths=2, zorder=3)
+    ax.scatter(
+        points[:, 0], points[:, 1], s=_BADGE, c="white", edgecolors=rims, linewidths=2, zorder=3
+    )
     for index, (x, y) in enumerate(points):
         ax.text(x, y, str(index), ha="center", va="center_baseline", zorder=4)
