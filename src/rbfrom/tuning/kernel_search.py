@@ -21,6 +21,8 @@ def best_kernels(search: Search, trend: Candidate | None, smoothing: int) -> Can
     if r > FEW_MODES:
         # Kernels alone die away off a thin attractor, where a trend may be unstable.
         held = _reshaped(search, held, degree=0)
+        if held.step_error < OPEN and not held.recipe.degree:
+            held = _reshaped(search, held, shape="isotropic", width=1.0)
     elif may_remember(request) and held.step_error > OPEN:
         pasts = past_ladder(r)
         delayed = search.attempt(presets.kernels(r, pasts[len(pasts) // 2]), held)

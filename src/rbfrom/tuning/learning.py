@@ -12,6 +12,7 @@ from rbfrom.fitting.recipe import RIDGES, Recipe
 from rbfrom.progress import progress_bar
 from rbfrom.tuning import presets
 from rbfrom.tuning.deterministic import search_deterministic
+from rbfrom.tuning.finals import refit
 from rbfrom.tuning.folds import Fold, Workshop, each_fifth, last_fifth, tuning_rows
 from rbfrom.tuning.noisy import ErrorJudge, search_noisy
 from rbfrom.tuning.regime import is_deterministic
@@ -22,7 +23,6 @@ from rbfrom.tuning.validation import Validation, held_out_noise, validate
 
 _FEWEST_STEPS_TO_HOLD_OUT = 15
 _FEWEST_STEPS_TO_TRACK = 60
-_WORSE_CLIMATE = 0.8
 
 
 @dataclass
@@ -53,7 +53,11 @@ def learn(record: Record, request: Request) -> Outcome:
             folds = each_fifth(record, request)
 
     workshop = Workshop(record, request)
-    outcome = Outcome(recipe, workshop.model(recipe), workshop.centroids(recipe), workshop.press)
+    if tracker is not None and candidates:
+        recipe, dynamics = refit(candidates, workshop, tracker)
+    else:
+        dynamics = workshop.model(recipe)
+    outcome = Outcome(recipe, dynamics, workshop.centroids(recipe), workshop.press)
     outcome.candidates = candidates
     outcome.recipe = recipe.changed(
         {"n_centres": len(outcome.dynamics.library.kernels), "substeps": outcome.dynamics.substeps}
@@ -67,11 +71,6 @@ def learn(record: Record, request: Request) -> Outcome:
             outcome.validation = validate(folds, models, recipe, request)
     except TooShortError:
         folds = []
-    if tracker is not None and folds:
-        # A chaotic model's climate can tip with its weights, so the refit is checked again.
-        refitted = tracker.climate(outcome.dynamics)[0]
-        if refitted < _WORSE_CLIMATE and refitted < _WORSE_CLIMATE * tracker.climate(models[0])[0]:
-            outcome.dynamics = models[0]
     if request.noise and folds:
         noise = held_out_noise(folds, models, recipe, request)
         outcome.dynamics = replace(outcome.dynamics, noise=noise)

@@ -26,7 +26,12 @@ class Candidate:
     skill: float
     distance: float = np.nan  # of its long-run statistics, where a long run was worth making
     step_error: float = np.inf  # the typical error of one step, in standard deviations
-    sound: bool = False  # whether long runs stayed among the data, with their statistics
+    climate: float = 0.0  # the factor on its score for those runs, if they were made
+
+    @property
+    def sound(self) -> bool:
+        """Whether long runs stayed among the data, with their statistics."""
+        return self.climate > 0.85
 
 
 class Judge(Protocol):

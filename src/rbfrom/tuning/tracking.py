@@ -17,7 +17,7 @@ _VALID = 0.5  # the error at which a forecast has lost the truth
 _PRECISION_BONUS = 0.05  # for each e-fold by which the error is below that
 _LONGEST_FORECAST = 4000
 _LONG_RUN_STEPS = 40_000  # in all
-_SOUND = 0.85
+_THOROUGH_STEPS = 400_000
 _LONGEST_PAST = 40
 _FEWEST_STARTS, _MOST_STARTS = 24, 96
 
@@ -64,7 +64,7 @@ class TrackingJudge:
         if score <= to_beat:
             return Candidate(recipe, score, skill, np.nan, self.first_error)
         factor, distance = self.climate(self.fold.guarded(dynamics, recipe))
-        return Candidate(recipe, score * factor, skill, distance, self.first_error, factor > _SOUND)
+        return Candidate(recipe, score * factor, skill, distance, self.first_error, factor)
 
     def fit(self, recipe: Recipe) -> Dynamics:
         if recipe.memory > self._past or not len(self.starts.rows):
@@ -104,14 +104,15 @@ class TrackingJudge:
             states[known] = clean[np.searchsorted(inner, self.starts.rows[known])]
         return states
 
-    def climate(self, dynamics: Dynamics) -> tuple[float, float]:
+    def climate(self, dynamics: Dynamics, *, thorough: bool = False) -> tuple[float, float]:
         """A factor of at most 1 for the statistics of long runs, and their distance."""
         # Many runs at once are cheap, but a slow drift shows only in a long one.
-        n_runs = 2 if self._lasting else 8
+        n_runs = 4 if thorough else 2 if self._lasting else 8
+        seconds, most = (15, _THOROUGH_STEPS) if thorough else (3, _LONG_RUN_STEPS)
         chosen = evenly(np.arange(len(self.starts.rows)), n_runs)
         states, record = self.starts.states(dynamics)[chosen], self._record
-        affordable = 3 * SECOND * self._request.effort / step_cost(dynamics)
-        steps = int(np.clip(affordable, _LONG_RUN_STEPS // 5, _LONG_RUN_STEPS)) // n_runs
+        affordable = seconds * SECOND * self._request.effort / step_cost(dynamics)
+        steps = int(np.clip(affordable, _LONG_RUN_STEPS // 5, most)) // n_runs
         ran = run(dynamics, states, steps, self._replayed(chosen, steps), strict=False)
         self.spent += ran.share.size * step_cost(dynamics) + SECOND / 20
         path = ran.path[:, steps // 8 :: 2].reshape(-1, dynamics.entries.n_modes)
