@@ -57,7 +57,7 @@ def test_agrees_with_eofs_on_observed_sst(real_file):
 
 
 def test_variables_of_one_unit_agree_with_multivariate_eofs():
-    u, v = red_field(units="m/s"), 0.3 * red_field(seed=1, units="m s-1")
+    u, v = red_field(units="m/s"), (0.3 * red_field(seed=1)).assign_attrs(units="m s-1")
     peer = MultivariateEof([u.values, v.values], weights=[root_cosine(u)] * 2)
     reduced = pod(xr.Dataset({"u": u, "v": v}), n_modes=8)
     np.testing.assert_allclose(reduced["explained_variance_ratio"], peer.varianceFraction(8))

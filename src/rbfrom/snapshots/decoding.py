@@ -53,7 +53,8 @@ def holds_dates(variable: xr.Variable) -> bool:
 
 def decode_time(name: str, variable: xr.Variable) -> Stamps:
     """The labels of `variable`, flattened."""
-    values = np.asarray(variable.values).ravel()
+    zoned = isinstance(variable.dtype, pd.DatetimeTZDtype)  # older stacks give integers for these
+    values = np.asarray(variable.to_index().tz_convert(None) if zoned else variable.values).ravel()
     known = ~pd.isna(values)
     if values.dtype.kind == "f":
         known &= np.abs(values) < 1e30  # netCDF's default fill marks a record never written
