@@ -92,4 +92,5 @@ def _logarithmic(ax: Axes | None, spectra: xr.DataArray) -> Axes:
     ax = _by_source(ax, shown.assign_attrs(spectra.attrs))
     if shown.notnull().any():
         ax.set(xscale="log", yscale="log")
+        ax.tick_params("x", which="minor", labelbottom=False)  # they overlap within one decade
     return ax
