@@ -88,7 +88,7 @@ class SkillFigures(Figures):
                 violin: Any = ax.violinplot(times, [position], widths=0.8, showextrema=False)
                 violin["bodies"][0].set(facecolor=colour, alpha=0.4)
             ax.plot(position, times.mean(), "o", color=colour, clip_on=False)
-            beside = {"xytext": (6, 3), "textcoords": "offset points"}
+            beside: dict[str, Any] = {"xytext": (6, 3), "textcoords": "offset points"}
             ax.annotate(f"{times.mean():.3g}", (position, times.mean()), **beside)
         last = float(scores["lead_time"][-1])
         if scores["valid_prediction_time"].max() >= last:
@@ -145,7 +145,7 @@ class SkillFigures(Figures):
         values = scores[f"{score}_by_month"].sel(forecast=forecast).reindex(month=months)
         leads, ax = scores["lead_time"], one_axes(ax)
         edges = float(leads[0]) * (np.arange(leads.size + 1) + 0.5)
-        style = _FIXED_SCALES.get(score, {"cmap": SEQUENTIAL})
+        style: Any = _FIXED_SCALES.get(score, {"cmap": SEQUENTIAL})
         drawn = ax.pcolormesh(edges, np.arange(13) + 0.5, values.transpose("month", ...), **style)
         ax.figure.colorbar(drawn, ax=ax, pad=0.02, label=_score_label(scores, score))
         ax.set_yticks(months, calendar.month_abbr[1:])

@@ -74,7 +74,8 @@ def _challenged(search: Search, held: Candidate, found: Candidate) -> Candidate:
 def _scaled(search: Search, held: Candidate, setting: str, factors: tuple[float, ...]) -> Candidate:
     """Multiply a setting by the first of `factors` that helps, for as long as it does."""
     thin = held.recipe.n_modes <= FEW_MODES
-    most = (1200 if thin else 1800) * max(1, search.request.effort) ** 0.5
+    most = 1200 if thin else 1800 if held.recipe.ridge < GRAM_FLOOR else 3600  # QR costs more
+    most = int(most * max(1, search.request.effort) ** 0.5)
     for factor in factors:
         start, before = held, None
         while held is not before and search.request.is_free(setting):

@@ -61,7 +61,8 @@ def fair_crps(members: np.ndarray, truth: np.ndarray) -> np.ndarray:
         distances = sum(np.abs(one - other) for one, other in itertools.combinations(members, 2))
     else:
         distances = np.tensordot(2.0 * np.arange(m) - m + 1, np.sort(members, axis=0), 1)
-    return sum(np.abs(member - truth) for member in members) / m - distances / (m * (m - 1))
+    errors = sum((np.abs(member - truth) for member in members), np.zeros(truth.shape))
+    return errors / m - distances / (m * (m - 1))
 
 
 def block_resamples(n: int, block: int, generator: np.random.Generator) -> np.ndarray:
