@@ -90,7 +90,11 @@ def test_a_disk_that_fills_up_leaves_the_old_file_whole(rbfrom):
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
-def test_a_stopped_write_leaves_the_old_file_whole(rbfrom, monkeypatch, stop):
+def test_a_stopped_write_leaves_the_old_file_whole(rbfrom, monkeypatch, request, stop):
+    # A background job inherits a SIGINT that is ignored.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
+
     def write_half(_, path, **__):
         path.write_text("half")
         signal.raise_signal(stop)
