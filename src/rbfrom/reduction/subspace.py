@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy.linalg
 
 from rbfrom.limits import require_memory
 from rbfrom.reduction.anomalies import AnomalyMatrix
@@ -76,7 +75,7 @@ def _solve_whole(product: np.ndarray, floor: float, rule: Truncation, of_cells: 
 
 def _descending_eigenpairs(product: np.ndarray, floor: float) -> tuple[np.ndarray, np.ndarray]:
     """Reads the upper triangle only."""
-    shares, vectors = scipy.linalg.eigh(product, lower=False, driver="evd", check_finite=False)
+    shares, vectors = np.linalg.eigh(product, "U")
     rank = max(1, np.count_nonzero(shares > floor))
     return shares[::-1][:rank], vectors[:, ::-1][:, :rank]
 
@@ -128,5 +127,5 @@ def _operator(
 def _orthonormal_to(basis: np.ndarray, block: np.ndarray) -> np.ndarray:
     for _ in range(2):  # once leaves rounding errors that a block of low rank magnifies
         block = block - basis @ (basis.T @ block)
-        block = scipy.linalg.qr(block, mode="economic", overwrite_a=True, check_finite=False)[0]
+        block = np.linalg.qr(block)[0]  # SciPy's own BLAS threads would compete with NumPy's
     return block
