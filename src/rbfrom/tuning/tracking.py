@@ -12,6 +12,7 @@ from rbfrom.tuning.folds import Fold, tuning_rows
 from rbfrom.tuning.forecasts import Starts
 from rbfrom.tuning.request import Request
 from rbfrom.tuning.search import SECOND, Candidate, fitting_cost
+from rbfrom.verification.statistics import ks_distance
 
 _VALID = 0.5  # the error at which a forecast has lost the truth
 _PRECISION_BONUS = 0.05  # for each e-fold by which the error is below that
@@ -30,13 +31,6 @@ def credit(squared_errors: np.ndarray) -> np.ndarray:
     valid = np.logical_and.accumulate(squared_errors < _VALID**2, axis=1)
     margin = np.log(_VALID) - 0.5 * np.log(np.where(valid, squared_errors, 1.0) + 1e-30)
     return valid * (1 + _PRECISION_BONUS * margin)
-
-
-def distribution_distance(first: np.ndarray, second: np.ndarray) -> float:
-    """The Kolmogorov–Smirnov statistic."""
-    samples, both = (np.sort(first), np.sort(second)), np.concatenate([first, second])
-    below = [np.searchsorted(sample, both, side="right") / len(sample) for sample in samples]
-    return float(np.abs(below[0] - below[1]).max())
 
 
 class TrackingJudge:
@@ -123,9 +117,7 @@ class TrackingJudge:
             for values in (path, record.values, self.fold.test.values)
         )
         # A record that begins with a transient has its climate at the end.
-        distance = min(
-            max(map(distribution_distance, ours, theirs)) for theirs in (whole, held_out)
-        )
+        distance = min(max(map(ks_distance, ours, theirs)) for theirs in (whole, held_out))
         excess = max(0.0, distance - 0.02)
         factor = 1 - 0.3 * excess / (excess + 0.05) - 0.15 * excess
         return factor / (1 + 0.15 * np.log1p(ran.recalls.sum())), distance
