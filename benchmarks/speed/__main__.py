@@ -14,7 +14,7 @@ def _machine() -> str:
     from threadpoolctl import threadpool_info
 
     from benchmarks.speed.timing import clock
-    from rbfrom.integration.threads import n_threads
+    from rbfrom.threads import n_threads
 
     kernels = {pool["architecture"] for pool in threadpool_info() if "architecture" in pool}
     return (

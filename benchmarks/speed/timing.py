@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from rbfrom.integration.threads import n_threads
+from rbfrom.threads import n_threads
 
 # On one thread the processor's own clock serves, which other programs disturb far less.
 clock = time.process_time if n_threads() == 1 else time.perf_counter

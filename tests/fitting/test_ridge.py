@@ -21,8 +21,10 @@ def regression(shape):
 
 
 def factor_of(features, targets, by_qr):
-    blocks = np.array_split(np.hstack([features, targets]), [1, 8])
-    return factorise(blocks, features.shape[1], targets.shape[1], by_qr)
+    blocks = np.array_split(np.hstack([features, targets]), [1, 8, 10])
+    return factorise(
+        [blocks[:2], blocks[2:3], blocks[3:]], features.shape[1], targets.shape[1], by_qr
+    )
 
 
 def by_least_squares(features, targets, penalty, prior=0.0):

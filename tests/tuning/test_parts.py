@@ -16,8 +16,9 @@ from rbfrom.fitting.noise import ordinary
 from rbfrom.fitting.problem import Problem
 from rbfrom.progress import progress_bar
 from rbfrom.tuning.climate import Climate
-from rbfrom.tuning.objective import Candidate, group_skills, is_smooth, time_scales
+from rbfrom.tuning.objective import Candidate, group_skills
 from rbfrom.tuning.options import FitOptions
+from rbfrom.tuning.scales import is_smooth, time_scales
 from rbfrom.tuning.search import Search, simplest_within_error
 from rbfrom.tuning.space import mode_counts
 from rbfrom.tuning.splits import held_out_rows
@@ -118,6 +119,11 @@ class KnownObjective:
 
     def fitting_cost(self, h):
         return 0.0
+
+    forecast_cost = fitting_cost
+
+    def expect(self, candidates, surely):
+        pass
 
     def sharpen(self, pilot, affordable):
         return False

@@ -1,7 +1,7 @@
 """The one model: features of the entries, times weights, with its noise and safeguards."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -44,6 +44,16 @@ class Library:
     def split(self, weights: np.ndarray) -> Iterator[tuple[Kernels | Products, np.ndarray]]:
         """Each part with its rows of `weights`."""
         return zip(self.parts, np.split(weights, [len(self.kernels)]), strict=True)
+
+    def in_use(self, weights: np.ndarray) -> tuple["Library", np.ndarray]:
+        """Without the terms whose weights are all zero, and the weights that are left."""
+        used, n = weights.any(axis=1), len(self.kernels)
+        used[:n] = True
+        return (
+            (self, weights)
+            if used.all()
+            else (replace(self, terms=self.terms[used[n:]]), weights[used])
+        )
 
     def linearise(self, entries: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The features (n, len(self)), and the Jacobian (n, n_modes, n_entries) of their sum."""

@@ -5,6 +5,7 @@ from dataclasses import replace
 from itertools import chain
 
 import numpy as np
+from tqdm import tqdm
 
 from rbfrom.dynamics.hyperparameters import Hyperparameters
 from rbfrom.dynamics.local import LocalKernels
@@ -60,7 +61,7 @@ class LocalProblem:
         self._sample, self._local = sample, LocalGaussians().build(h, sample)
         self._rows = evenly(sample.rows, _count_snapshots(h, sample.record, sampled))
         self._features = pack_law(self._local, None)
-        self._factor: ridge.Factor | None = None
+        self._factors: dict[bool, ridge.Factor] = {}  # by QR or not
         self._beside: tuple[bytes, int] | None = None
         require_memory(
             64.0 * self._local.weights.size**2,
@@ -72,20 +73,37 @@ class LocalProblem:
         """For what the model `beside` them misses of the `targets`, the velocities at rows."""
         by_qr, shape = h.local_ridge < ridge.GRAM_FLOOR, self._local.weights.shape
         key = beside.weights.tobytes(), local_steps(h)
-        if self._factor is None or by_qr > self._factor.by_qr or key != self._beside:
-            self._factor, self._beside = None, key  # free the old one first
-            blocks = chain(self._first_steps(targets, beside), self._later_steps(beside, key[1]))
-            self._factor = ridge.factorise(blocks, shape[0] * shape[1], 1, by_qr)
+        if key != self._beside:
+            self._factors, self._beside = {}, key
+        if by_qr not in self._factors:
+            self._factors[by_qr] = self._factorise(targets, beside, key[1], by_qr)
         penalty = np.tile(LocalGaussians().penalty(h, self._sample, self._local), shape[1])
-        weights = ridge.solve(self._factor, penalty).reshape(shape[::-1]).T
+        weights = ridge.solve(self._factors[by_qr], penalty).reshape(shape[::-1]).T
         return replace(self._local, weights=np.ascontiguousarray(weights))
 
-    def _batches(self, rows: np.ndarray) -> Iterator[np.ndarray]:
+    def _factorise(
+        self, targets: Targets, beside: Dynamics, steps: int, by_qr: bool
+    ) -> ridge.Factor:
+        record, n = self._sample.record, self._local.weights.size
+        starts = record.rows(beside.layout.memory, steps) if steps > 1 else np.empty(0, int)
+        starts = evenly(starts, max(1, len(self._rows) // _FEWER_LATER))
+        weight = len(self._rows) / max(len(starts), 1)
+        shares = ridge.share_rows(self._rows, n, by_qr, record.n_modes)
+        with progress_bar(len(self._rows) + len(starts), "local regression", "snapshot") as bar:
+            parts = [
+                chain(
+                    self._first_steps(self._batches(rows, bar), targets, beside),
+                    self._later_steps(self._batches(later, bar), beside, steps, weight),
+                )
+                for rows, later in zip(shares, np.array_split(starts, len(shares)), strict=True)
+            ]
+            return ridge.factorise(parts, n, 1, by_qr)
+
+    def _batches(self, rows: np.ndarray, bar: tqdm) -> Iterator[np.ndarray]:
         size = max(1, _ROWS_AT_ONCE // self._sample.record.n_modes)
-        with progress_bar(len(rows), "local regression", "snapshot") as bar:
-            for first in range(0, len(rows), size):
-                yield rows[first : first + size]
-                bar.update(len(rows[first : first + size]))
+        for first in range(0, len(rows), size):
+            yield rows[first : first + size]
+            bar.update(len(rows[first : first + size]))
 
     def _columns(self, states: np.ndarray) -> np.ndarray:
         """(n, n_modes, weights + 1): each weight's velocity over the metric, and a spare column."""
@@ -98,28 +116,31 @@ class LocalProblem:
             own[:, :-1] = (projection @ design_matrix(self._features, seen)).reshape(len(own), -1)
         return block
 
-    def _first_steps(self, targets: Targets, beside: Dynamics) -> Iterator[np.ndarray]:
+    def _first_steps(
+        self, batches: Iterator[np.ndarray], targets: Targets, beside: Dynamics
+    ) -> Iterator[np.ndarray]:
         record, field = self._sample.record, VectorField(beside)
-        for rows in self._batches(self._rows):
+        for rows in batches:
             entries = record.entries(rows, beside.layout)
             block = self._columns(entries)
             block[..., -1] = (targets(rows) - field.velocity(entries)) / record.metric
             yield block.reshape(-1, block.shape[2])
 
-    def _later_steps(self, beside: Dynamics, steps: int) -> Iterator[np.ndarray]:
+    def _later_steps(
+        self, batches: Iterator[np.ndarray], beside: Dynamics, steps: int, weight: float
+    ) -> Iterator[np.ndarray]:
         """The errors of the map's own forecasts, to first order in the local weights.
 
         Forecasts of a noisy record are smoother than any snapshot. Kernels that have never seen
         such states lose after a few steps what they gain in the first.
         """
         record, memory, r = self._sample.record, beside.layout.memory, beside.layout.n_modes
-        if steps == 1 or not len(every := record.rows(memory, steps)):
+        if steps == 1:
             return
-        starts = evenly(every, max(1, len(self._rows) // _FEWER_LATER))
         jacobian = VectorField(beside).jacobian(beside.library.offset[None])[0]
         carry = np.eye(r, r * (1 + memory)) + record.step * jacobian
         carry *= np.tile(record.metric, 1 + memory) / record.metric[:, None]
-        for rows in self._batches(starts):
+        for rows in batches:
             ahead, states = record.ahead(rows, steps), record.states(rows, memory)
             path = run(beside, states, steps, record.drive[ahead], strict=False).path
             errors = np.nan_to_num(record.values[ahead] - path) / (record.step * record.metric)
@@ -132,5 +153,4 @@ class LocalProblem:
                 earlier.insert(0, block)
                 states = np.hstack([np.nan_to_num(path[:, lead]), states[:, :-r]])
                 if lead > 1:
-                    share = len(self._rows) / len(starts) / lead**_FADING
-                    yield np.sqrt(share) * block.reshape(-1, block.shape[2])
+                    yield np.sqrt(weight / lead**_FADING) * block.reshape(-1, block.shape[2])

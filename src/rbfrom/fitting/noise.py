@@ -13,7 +13,7 @@ from rbfrom.integration.runs import run, step_cost
 
 HeldOut = list[tuple[Dynamics, Record]]  # models, each with snapshots that it has not seen
 
-_MOST_RESIDUALS = 5000
+_FEWEST_RESIDUALS, _MOST_RESIDUALS = 1000, 5000
 _LEADS = np.array([1, 2, 4, 8, 16])
 _FEWEST_STARTS, _MOST_STARTS, _MEMBERS = 24, 400, 2
 _WORK = 1e9  # multiplications in the forecasts of one held-out block
@@ -40,7 +40,8 @@ def residual_noise(held_out: HeldOut, smoothing: int, seasonal: bool) -> Noise |
         test = whole.leading(model.layout.n_modes)
         if len(test.rows(smoothing, smoothing)):
             test = smoothed(test, smoothing)
-        rows = evenly(test.rows(model.layout.memory, 1), _MOST_RESIDUALS)
+        most = int(np.clip(_WORK / step_cost(model), _FEWEST_RESIDUALS, _MOST_RESIDUALS))
+        rows = evenly(test.rows(model.layout.memory, 1), most)
         residuals.append(one_step_errors(model, test, rows))
         phases.append(test.drive.phase[rows] if test.drive.phase is not None else rows)
     pooled = np.concatenate(residuals)

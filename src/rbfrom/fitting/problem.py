@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+from tqdm import tqdm
 
 from rbfrom.dynamics.columns import NO_FACTOR, Kernels
 from rbfrom.dynamics.derivatives import derivative, increment, smoothed, stencil_reach
@@ -17,6 +18,7 @@ from rbfrom.features.base import Sample
 from rbfrom.fitting import ridge
 from rbfrom.fitting.local import LocalProblem, local_steps
 from rbfrom.fitting.multistep import Prior, refine
+from rbfrom.fitting.sparsity import without_idle_terms
 from rbfrom.fitting.substeps import choose_substeps
 from rbfrom.integration.evaluation import VectorField, design_matrix
 from rbfrom.integration.features import pack_features
@@ -83,7 +85,7 @@ class Problem:
         terms = np.vstack([part for part in self._built if isinstance(part, np.ndarray)])
         self.library = Library(layout, offset, scale, kernels, terms)
         self._features = pack_features(self.library)
-        self._factor: ridge.Factor | None = None
+        self._factors: dict[bool, ridge.Factor] = {}  # by QR or not
         self._local: LocalProblem | None = None
         self._known: tuple[float, VectorField] | None = None  # local kernels' ridge and velocity
         if h.local:
@@ -103,19 +105,21 @@ class Problem:
             block[:, -r:] -= self._known[1].velocity(entries)
         return block
 
-    def _blocks(self) -> Iterator[np.ndarray]:
-        with progress_bar(len(self.rows), "regression", "snapshot") as bar:
-            for first in range(0, len(self.rows), _BLOCK_ROWS):
-                rows = self.rows[first : first + _BLOCK_ROWS]
-                yield self._block(rows)
-                bar.update(len(rows))
+    def _checked_rows(self) -> np.ndarray:
+        return self._block(evenly(self.rows, _PRESS_ROWS))
+
+    def _blocks(self, part: np.ndarray, bar: tqdm) -> Iterator[np.ndarray]:
+        for rows in np.array_split(part, -(-len(part) // _BLOCK_ROWS)):
+            yield self._block(rows)
+            bar.update(len(rows))
 
     def _factorised(self, by_qr: bool) -> ridge.Factor:
-        if self._factor is None or by_qr > self._factor.by_qr:
-            self._factor = None  # free the old one first
+        if by_qr not in self._factors:
             size = len(self.library), self.record.n_modes
-            self._factor = ridge.factorise(self._blocks(), *size, by_qr)
-        return self._factor
+            with progress_bar(len(self.rows), "regression", "snapshot") as bar:
+                parts = [self._blocks(p, bar) for p in ridge.share_rows(self.rows, size[0], by_qr)]
+                self._factors[by_qr] = ridge.factorise(parts, *size, by_qr)
+        return self._factors[by_qr]
 
     def solve(self, h: Hyperparameters) -> Dynamics:
         """The model, as yet without safeguards or noise, for hyperparameters of this structure."""
@@ -127,15 +131,14 @@ class Problem:
         if self._local is not None and not (h.shrinkage and len(weights)):
             local = self._local.solve(h, self.targets, self._bare(h, weights))
             if self._known is None or self._known[0] != h.local_ridge:
-                self._known, self._factor = (
-                    (h.local_ridge, VectorField(self._bare(h, weights, local))),
-                    None,
-                )
+                self._known = h.local_ridge, VectorField(self._bare(h, weights, local))
+                self._factors = {}
         prior = self._damped_persistence() if h.shrinkage else None
         if len(weights):
-            # Shrinkage spares the mean, which the normal equations resolve all the same.
-            by_qr = bool(penalty.min() < ridge.GRAM_FLOOR and not h.shrinkage)
-            weights = ridge.solve(self._factorised(by_qr), penalty, prior)
+            factor = self._factorised(_needs_qr(h, penalty))
+            weights = ridge.solve(factor, penalty, prior)
+            if h.polynomial > 1 and not (h.has_kernels or h.shrinkage):
+                weights = without_idle_terms(factor, penalty, weights, self._checked_rows)
         if self._local is not None and local is None:
             local = self._local.solve(h, self.targets, self._bare(h, weights))
         return self._dynamics(weights, h, penalty, prior, local)
@@ -150,7 +153,7 @@ class Problem:
         self, h: Hyperparameters, least: float = MIN_RIDGE
     ) -> tuple[Dynamics, float, PressCurve]:
         """The model with one ridge on every column, that ridge, and the curve that chose it."""
-        block = self._block(evenly(self.rows, _PRESS_ROWS))
+        block = self._checked_rows()
         variance = np.mean(block[:, len(self.library) :] ** 2, axis=0) + np.finfo(float).tiny
         for by_qr, smallest in ((False, ridge.GRAM_FLOOR), (True, MIN_RIDGE)):
             path = ridge.RidgePath(self._factorised(by_qr))
@@ -207,10 +210,18 @@ class Problem:
             )
         misfit = targets - VectorField(dynamics).velocity(record.entries(rows, dynamics.layout))
         squares = len(self.rows) * np.mean(np.sum((misfit / record.deviation) ** 2, axis=1))
-        strength = np.maximum(penalty, ridge.GRAM_FLOOR) * self._factorised(False).norms ** 2
+        strength = (
+            np.maximum(penalty, ridge.GRAM_FLOOR)
+            * self._factorised(_needs_qr(h, penalty)).norms ** 2
+        )
         pull = Prior(damping + (0 if prior is None else prior), strength / (squares or 1.0))
         measured = self._measured.select(self._measured.rows(h.smoothing, h.smoothing))
         return refine(dynamics, record, measured if h.smoothing else None, h.multistep, pull)
+
+
+def _needs_qr(h: Hyperparameters, penalty: np.ndarray) -> bool:
+    """Shrinkage spares the mean, which the normal equations resolve all the same."""
+    return bool(penalty.min() < ridge.GRAM_FLOOR and not h.shrinkage)
 
 
 def _standardisation(record: Record, layout: InputLayout) -> tuple[np.ndarray, np.ndarray]:

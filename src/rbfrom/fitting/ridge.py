@@ -4,18 +4,21 @@ Each block is ``[features | targets]``. The normal equations are cheap but squar
 number, so they serve only penalties of at least `GRAM_FLOOR`; below that QR is used.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import scipy.linalg as la
-from scipy.linalg import blas, lapack
+from scipy.linalg import lapack
 
 from rbfrom.dynamics.hyperparameters import SMALL_RIDGE
+from rbfrom.fitting.lapack import add_gram, add_rows, solve_positive
+from rbfrom.threads import one_blas_thread, workers
 
 GRAM_FLOOR = SMALL_RIDGE
 QR_FLOOR = 1e-28
-_QR_PANEL = 64
+_FEWEST_IN_PART, _MOST_PARTS = 1000, 8
+_PART_VALUES = 2**26  # in the square arrays of all parts together
 
 
 @dataclass(frozen=True)
@@ -28,14 +31,36 @@ class Factor:
     by_qr: bool
 
 
-def factorise(blocks: Iterable[np.ndarray], n_features: int, n_targets: int, by_qr: bool) -> Factor:
+def share_rows(rows: np.ndarray, n_features: int, by_qr: bool, each: int = 1) -> list[np.ndarray]:
+    """Parts to factorise side by side, where a row stands for `each`. Sizes alone decide."""
+    # Joining two triangles costs as much as a third as many rows as they have columns.
+    least = max(_FEWEST_IN_PART, 4 * n_features if by_qr else n_features)
+    count = min(len(rows) * each // least, len(rows), _PART_VALUES // n_features**2)
+    return np.array_split(rows, 2 ** int(np.log2(np.clip(count, 1, _MOST_PARTS))))
+
+
+def factorise(
+    parts: Sequence[Iterable[np.ndarray]], n_features: int, n_targets: int, by_qr: bool
+) -> Factor:
+    """Each of the `parts` yields its blocks in a thread of its own."""
     size, n = n_features + n_targets, n_features
-    total = np.zeros((size, size), order="F")
-    for block in blocks:
-        if by_qr:
-            total = _add_rows(total, block, 0)
-        else:
-            total = blas.dsyrk(1.0, block.T, beta=1.0, c=total, overwrite_c=True)
+
+    def summed(blocks: Iterable[np.ndarray]) -> np.ndarray:
+        own = np.zeros((size, size), order="F")
+        for block in blocks:
+            (add_rows if by_qr else add_gram)(own, block)
+        return own
+
+    def joined(pair: list[np.ndarray]) -> np.ndarray:
+        for other in pair[1:]:
+            add_rows(pair[0], other, upper=True) if by_qr else np.add(pair[0], other, out=pair[0])
+        return pair[0]
+
+    with one_blas_thread(), workers(_FEWEST_IN_PART * len(parts) * size**2) as each:
+        totals = each(summed, parts)
+        while len(totals) > 1:
+            totals = each(joined, [totals[k : k + 2] for k in range(0, len(totals), 2)])
+    total = totals.pop()
     matrix, right = np.asfortranarray(total[:n, :n]), total[:n, n:].copy()
     norms = np.linalg.norm(matrix, axis=0) if by_qr else np.sqrt(np.diag(matrix))
     norms = np.where(norms > 0, norms, 1.0)
@@ -44,12 +69,6 @@ def factorise(blocks: Iterable[np.ndarray], n_features: int, n_targets: int, by_
         matrix /= norms[:, None]
         right /= norms[:, None]
     return Factor(matrix, right, norms, by_qr)
-
-
-def _add_rows(triangle: np.ndarray, rows: np.ndarray, n_triangular: int) -> np.ndarray:
-    """R of ``[triangle; rows]``, where the last `n_triangular` rows are upper trapezoidal."""
-    panel = min(_QR_PANEL, len(triangle))
-    return lapack.dtpqrt(n_triangular, panel, triangle, rows, overwrite_a=True, overwrite_b=True)[0]
 
 
 def solve(factor: Factor, penalty: np.ndarray, prior: np.ndarray | None = None) -> np.ndarray:
@@ -62,14 +81,13 @@ def solve(factor: Factor, penalty: np.ndarray, prior: np.ndarray | None = None) 
         triangle, extra = np.zeros((size, size), order="F"), np.zeros((n, size), order="F")
         triangle[:n, :n], triangle[:n, n:] = factor.matrix, factor.right
         extra[np.diag_indices(n)], extra[:, n:] = root, root[:, None] * pulled_to
-        triangle = _add_rows(triangle, extra, n)
+        add_rows(triangle, extra, upper=True)
         return la.solve_triangular(triangle[:n, :n], triangle[:n, n:], check_finite=False) / norms
     while True:
         system = factor.matrix.copy(order="F")
         system[np.diag_indices(n)] += penalty
         right = factor.right + penalty[:, None] * pulled_to
-        _, weights, failure = lapack.dposv(system, right, overwrite_a=True)
-        if not failure:
+        if (weights := solve_positive(system, right)) is not None:
             return weights / norms
         if not penalty.min() < 1:
             raise la.LinAlgError("The regression matrix is not finite.")

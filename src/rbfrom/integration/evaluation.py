@@ -6,7 +6,7 @@ from rbfrom.dynamics.model import Dynamics
 from rbfrom.integration.features import Features, evaluate, new_scratch, pack_features
 from rbfrom.integration.local import Local, add_local, new_local_scratch, pack_local
 from rbfrom.integration.products import padded
-from rbfrom.integration.threads import n_threads, row_blocks, workers
+from rbfrom.threads import n_threads, row_blocks, workers
 
 
 def _fill(

@@ -56,6 +56,8 @@ def distance_rows(points: np.ndarray) -> np.ndarray:
 
 
 def pack_features(library: Library, weights: np.ndarray | None = None) -> Features:
+    if weights is not None:
+        library, weights = library.in_use(weights)
     kernels = library.kernels
     n_clusters, d, directions = kernels.whitening.shape
     bounds = np.searchsorted(kernels.cluster, np.arange(n_clusters + 1))

@@ -9,8 +9,8 @@ from rbfrom.dynamics.model import UNDRIVEN, Drive, Dynamics
 from rbfrom.errors import RolloutError
 from rbfrom.integration.shocks import draw
 from rbfrom.integration.stepping import march, new_block, new_stepper
-from rbfrom.integration.threads import row_blocks, workers
 from rbfrom.progress import progress_bar
+from rbfrom.threads import row_blocks, workers
 
 _MULTIPLICATIONS_PER_PIECE = 2e9  # about a tenth of a second
 _VALUES_PER_PIECE = 2e6
@@ -31,7 +31,8 @@ class Run:
 def step_cost(dynamics: Dynamics) -> float:
     """Roughly the multiplications in one step of one trajectory."""
     stages = 4 * dynamics.substeps if dynamics.form == "flow" else 1
-    features = sum(part.cost(dynamics.layout.n_modes) for part in dynamics.library.parts)
+    library, _ = dynamics.library.in_use(dynamics.weights)
+    features = sum(part.cost(dynamics.layout.n_modes) for part in library.parts)
     local = 0 if dynamics.local is None else dynamics.local.cost()
     return stages * (features + local + 2000.0)
 

@@ -10,6 +10,7 @@ from rbfrom.errors import RbfromError
 from rbfrom.partition.gaps import cell_means, neighbours, shape_gaps, speed_gap
 from rbfrom.partition.geometry import nearest
 from rbfrom.partition.resampling import by_arc_length, gaussian_surrogate
+from rbfrom.threads import one_blas_thread
 
 _MOST_POINTS = 10_000
 _MOST_CLUSTERS = 20
@@ -52,7 +53,8 @@ def k_means(points: np.ndarray, n_clusters: int, seed: int) -> np.ndarray:
         return points.mean(axis=0, keepdims=True)
     from sklearn.cluster import KMeans  # slow to import
 
-    with threadpool_limits(1):  # threads would add in varying order, and change the last bits
+    # Threads would add in varying order, and change the last bits.
+    with one_blas_thread(), threadpool_limits(1, "openmp"):
         found = KMeans(n_clusters, n_init=3, random_state=seed % 2**32).fit(points)
     return found.cluster_centers_[np.argsort(found.cluster_centers_[:, 0])]
 

@@ -10,8 +10,8 @@ from rbfrom.dynamics.record import Record, evenly
 from rbfrom.integration.runs import run
 from rbfrom.verification.statistics import ks_distance
 
-_MOST_RUNS = 4
-_SHORTEST_RUN = 150  # decorrelation times, since a slow drift needs time to show
+_RUNS = (2, 4)  # two side by side take hardly longer than one
+_USUAL_RUN = 150  # decorrelation times, since a slow drift needs time to show
 _MOST_ROWS = 10_000
 _MONTHS = 12
 _CHANCE = 1.2  # the distance that sampling alone gives, times the root of the independent states
@@ -79,18 +79,19 @@ class Climate:
         self._known: dict[int, tuple[Record, np.ndarray, list[Statistics]]] = {}
 
     def _observed(self, r: int) -> tuple[Record, np.ndarray, list[Statistics]]:
-        if r not in self._known:
+        if (known := self._known.get(r)) is None:
             whole, end = (record.leading(r) for record in self._records)
             is_turned = whole.axes is not self._records[0].axes
             unit = whole.metric if is_turned else self._unit[:r]
             parts = [part for part in (whole, end) if len(part.rows(after=int(self._lags[-1])))]
             statistics = [Statistics.of(part, whole.mean, unit, self._lags) for part in parts]
-            self._known = {r: (whole, unit, statistics)}
-        return self._known[r]
+            known = whole, unit, statistics
+            self._known = {r: known}
+        return known
 
     def misfit(self, dynamics: Dynamics, total_steps: int, seed: int) -> Misfit:
         record, unit, observed = self._observed(dynamics.layout.n_modes)
-        n_runs = int(np.clip(total_steps // (_SHORTEST_RUN * self._decorrelation), 1, _MOST_RUNS))
+        n_runs = int(np.clip(total_steps // (_USUAL_RUN * self._decorrelation), *_RUNS))
         steps = max(total_steps // n_runs, 4 * int(self._lags[-1]))
         usable = record.rows(dynamics.layout.memory)
         first = evenly(usable[len(usable) // 2 :], n_runs)

@@ -1,5 +1,6 @@
 """Choose the hyperparameters, and fit them to the whole record."""
 
+import contextlib
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
@@ -15,8 +16,10 @@ from rbfrom.fitting.problem import PressCurve, TooShortError, require_room
 from rbfrom.fitting.regions import Residuals
 from rbfrom.progress import progress_bar
 from rbfrom.settings import RIDGES
+from rbfrom.threads import one_blas_thread, workers
 from rbfrom.tuning import presets
-from rbfrom.tuning.fitter import SECOND, CachedFitter
+from rbfrom.tuning.costs import SECOND, fit_cost, foreseen_step_cost
+from rbfrom.tuning.fitter import CachedFitter
 from rbfrom.tuning.objective import Candidate, Objective
 from rbfrom.tuning.options import FitOptions
 from rbfrom.tuning.search import Search, budget
@@ -24,6 +27,7 @@ from rbfrom.tuning.splits import held_out_rows, split
 
 FEWEST_STEPS_TO_HOLD_OUT = 15
 _CHEAP = 0.3 * SECOND  # a fit that is worth repeating for every block
+_STEPS_FOR_NOISE = 10_000  # roughly, in each block
 _MOST_FINALISTS = 6
 _AS_EXPECTED, _CLOSE, _FAILED = 0.9, 0.7, 0.3  # of a finalist's score in the search
 
@@ -37,24 +41,34 @@ class FitResult:
     candidates: list[Candidate] = field(default_factory=list)
 
 
+@one_blas_thread()
 def learn(record: Record, options: FitOptions) -> FitResult:
     h = presets.without_search(options, record)
     if not options.is_free("n_centres") or not options.searches:
         require_room(h, record)
-    if options.searches and len(record.rows(after=1)) >= FEWEST_STEPS_TO_HOLD_OUT:
+    if options.searches and (result := _searched(record, options)):
+        return result
+    return fit_record(
+        record, h, options, by_press=options.preset == "paper" and not options.states_ridge
+    )
+
+
+def _searched(record: Record, options: FitOptions) -> FitResult | None:
+    """None if the record is too short to judge any candidate."""
+    if len(record.rows(after=1)) < FEWEST_STEPS_TO_HOLD_OUT:
+        return None
+    with contextlib.ExitStack() as stack:
         try:
-            objective = Objective(record, options)
+            objective = stack.enter_context(Objective(record, options))
             with progress_bar(None, "tuning", "model") as bar:
                 search = Search(objective, record, options, bar)
                 ranked = search.run()
         except TooShortError:
-            ranked = []
-        if ranked:
-            result = _best_finalist(ranked, objective, record, options)
-            return replace(result, candidates=list(search.tried.values()))
-    return fit_record(
-        record, h, options, by_press=options.preset == "paper" and not options.states_ridge
-    )
+            return None
+        if not ranked:
+            return None
+        result = _best_finalist(ranked, objective, record, options)
+    return replace(result, candidates=list(search.tried.values()))
 
 
 def _best_finalist(
@@ -65,12 +79,12 @@ def _best_finalist(
     checked: list[tuple[float, FitResult]] = []
     waiting = iter(ranked)
     while len(checked) < _MOST_FINALISTS and (finalist := next(waiting, None)):
-        left -= CachedFitter(record, options, sampled=False).cost(finalist.hyperparameters)
+        left -= fit_cost(record, finalist.hyperparameters, sampled=False)
         best = max((score for score, _ in checked), default=-np.inf)
         if best >= _AS_EXPECTED * finalist.score or (left < 0 and best > _FAILED * finalist.score):
             break
         result = fit_record(record, finalist.hyperparameters, options)
-        score = objective.with_climate(finalist, result.dynamics, final=True).score
+        score = objective.final_score(finalist, result.dynamics)
         checked.append((score, result))
         if (
             len(checked) == 1
@@ -96,6 +110,7 @@ def _stand_ins(
     yield from coarser or ranked[1:]
 
 
+@one_blas_thread()
 def fit_record(
     record: Record,
     h: Hyperparameters,
@@ -112,7 +127,7 @@ def fit_record(
     else:
         dynamics = fitter.fit(h)
         if options.preset == "paper" and not options.states_ridge and not sampled:
-            press = fitter.problem(h).solve_by_press(h, least=h.kernel_ridge)[2]
+            press = fitter.fit_by_press(h, least=h.kernel_ridge)[2]
     if not np.isfinite(dynamics.weights).all():
         raise RbfromError("The fit overflowed. Raise the ridge, or rescale the snapshots.")
     centroids = fitter.centroids(h)
@@ -130,11 +145,17 @@ def held_out_models(record: Record, h: Hyperparameters, options: FitOptions) -> 
     if len(record.rows(after=1)) < FEWEST_STEPS_TO_HOLD_OUT:
         return []
     blocks = held_out_rows(record)
-    if not h.is_linear and CachedFitter(record, options, sampled=True).cost(h) > _CHEAP:
+    cost = fit_cost(record, h)
+    if not h.is_linear and cost + _STEPS_FOR_NOISE * foreseen_step_cost(record, h) > _CHEAP:
         blocks = blocks[-1:]
+
+    def without(rows: np.ndarray) -> tuple[Dynamics, Record]:
+        training, test = split(record, rows)
+        return CachedFitter(training, options, sampled=True).fit(h), test
+
     try:
-        parts = (split(record, rows) for rows in blocks)
-        return [(CachedFitter(part, options, sampled=True).fit(h), test) for part, test in parts]
+        with workers(cost) as each:
+            return each(without, blocks)
     except TooShortError:
         return []
 

@@ -48,12 +48,13 @@ class LocalSweep:
         self, starts: list[Hyperparameters], rival: Hyperparameters | None
     ) -> Hyperparameters | None:
         """None if no start comes near the `rival`."""
-        to_beat = np.inf
+        to_beat = reach = np.inf
+        is_noisy = rival is not None and rival.shrinkage
         if rival is not None:
             self._errors[rival] = self._objective.quick_errors(rival)
-            to_beat = self._error(rival)
+            to_beat, reach = self._error(rival), self._error(rival, whole=is_noisy)
         h = min(starts, key=self._error)
-        if not self._error(h) < _IN_REACH[h.shrinkage] * to_beat:
+        if not self._error(h, whole=is_noisy) < _IN_REACH[h.shrinkage] * reach:
             return None
         for _ in range(_PASSES[h.shrinkage]):
             for place in range(len(self._grids(h))):

@@ -14,10 +14,10 @@ from rbfrom.dynamics.record import Record, evenly
 from rbfrom.fitting.calibration import decorrelation_steps
 from rbfrom.fitting.regions import Partition, Residuals
 from rbfrom.integration.runs import run, step_cost
-from rbfrom.tuning.fitter import SECOND
+from rbfrom.tuning.costs import SECOND
 from rbfrom.tuning.learning import held_out_models
-from rbfrom.tuning.objective import is_smooth
 from rbfrom.tuning.options import FitOptions
+from rbfrom.tuning.scales import is_smooth
 from rbfrom.tuning.splits import held_out_rows, split
 from rbfrom.verification.scores import fair_crps
 

@@ -10,11 +10,11 @@ from rbfrom.features.base import TimeScales
 from rbfrom.features.kernels import first_kernels, first_shapes
 from rbfrom.features.local import first_seams, first_stencils
 from rbfrom.features.memory import spaced_lags
-from rbfrom.tuning.objective import is_smooth
 from rbfrom.tuning.options import FIRST_CENTRES, FitOptions
+from rbfrom.tuning.scales import is_smooth
+from rbfrom.tuning.space import FEW_TERMS
 
 _FEW_MODES = 8  # parts the defaults of calls that state their settings; no search knows it
-_FEW_TERMS = 500  # for which QR costs next to nothing
 _DELAYED_VALUES = 8  # enough to unfold a small attractor
 _SHRUNKEN_START = 20
 _YEARS_TO_EXPECT_SEASONS = 5
@@ -120,6 +120,6 @@ def families(
     for index, h in enumerate(starts):
         if options.needs_kernels and not h.n_centres:
             starts[index] = h.changed(first_kernels(h))
-        elif h.polynomial > 1 and count_features(h, record.n_forcing) <= _FEW_TERMS:
+        elif h.polynomial > 1 and count_features(h, record.n_forcing) <= FEW_TERMS:
             starts[index] = replace(h, polynomial_ridge=MIN_RIDGE, memory_ridge=MIN_RIDGE)
     return [shaped(h) for h in dict.fromkeys(options.conform(h, record) for h in starts)]

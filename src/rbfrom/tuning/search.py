@@ -1,6 +1,6 @@
 """Coordinate ascent from each family's start, with the better half kept in each round."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,23 +10,24 @@ from rbfrom.dynamics.derivatives import smoothing_for_noise
 from rbfrom.dynamics.hyperparameters import Hyperparameters
 from rbfrom.dynamics.record import Record
 from rbfrom.features import count_features
-from rbfrom.features.base import Grid, ridge_grid
+from rbfrom.features.base import Changes, Grid, ridge_grid
 from rbfrom.fitting.problem import TooShortError
 from rbfrom.tuning import presets
-from rbfrom.tuning.fitter import SECOND
+from rbfrom.tuning.costs import SECOND
 from rbfrom.tuning.local import LocalSweep, in_full, remedies
 from rbfrom.tuning.objective import Candidate, Objective
 from rbfrom.tuning.options import FitOptions
 from rbfrom.tuning.space import Space, mode_counts
 
-_ROUNDS = 4
-_LARGEST_SHARE = 1 / 6  # of the budget, that one candidate's fit may take
+_ROUNDS, _MOST_FOR_RACE = 4, 40 * SECOND
+_LARGEST_SHARE = 1 / 6  # of the budget, that one candidate's fit and forecasts may take
 _USUAL_SHARE = 1 / 60  # and that sharper scores may bring a candidate to
 _TIE = 0.001  # the share of a score that does not count as a change
 _LEAST_GAIN = 0.3  # standard errors
 _WORTH_A_SWEEP = 1.01
 _NEAR = 0.7  # of a better score: near enough to deserve long runs, or a ridge of its own
-_HOPELESS = 0.4  # of the best score
+_HOPELESS, _NO_MATCH = 0.4, 0.25  # of the best score
+_TRIES_OF_A_BLOCK = 3  # a new one needs its ridge and its long runs too
 _LEAST_CLAIM = 0.3  # on a round's work, beside the best family's
 _WRONG_CLIMATE, _ALIVE = 0.9, 0.8  # a factor on the skill; a share of the record's energy
 _DAMPINGS, _BISECTIONS, _GRIDS_BEFORE_DAMPING = (1e-4, 0.15), 6, 2
@@ -54,7 +55,8 @@ class Search:
         self._objective, self._record, self._bar = objective, record, bar
         self._stated = options
         self._options = options = options.without_local()
-        self._budget = budget(record, options)
+        self._budget = min(budget(record, options), options.effort * _MOST_FOR_RACE)
+        self._limit = np.inf  # on the work of one candidate, for the family whose turn it is
         first, modes = mode_counts(record, options)
         smoothing = smoothing_for_noise(record.leading(first))
         self._space = Space(options, objective.scales, modes, smoothing)
@@ -67,12 +69,18 @@ class Search:
             family.ascent = self._ascend(family)
         racing = families
         for rounds_left in range(_ROUNDS, 0, -1):
-            end = self._objective.spent + (self._budget - self._objective.spent) / rounds_left
+            start = self._objective.spent
+            end = start + (self._budget - start) / rounds_left
             scores = np.array([max(family.leader.score, _TIE) for family in racing])
             claims = np.maximum(scores / scores.max(initial=_TIE), _LEAST_CLAIM)
             for place, family in enumerate(racing):
                 spent = self._objective.spent
-                self._advance(family, spent + (end - spent) * claims[place] / claims[place:].sum())
+                allowance = (end - spent) * claims[place] / claims[place:].sum()
+                if scores[place] < _NO_MATCH * scores.max():  # it inherits nothing from the others
+                    share = max(scores[place] / scores.max() / 2, _LEAST_CLAIM / len(racing))
+                    self._limit = allowance = (end - start) * share
+                self._advance(family, spent + allowance)
+                self._limit = np.inf
             racing = self._better_half(racing)
         is_forced = self._record.n_forcing > 0
         leaders = [self._checked(family.leader) for family in self._near_best(families)]
@@ -86,14 +94,16 @@ class Search:
 
     def _pilots(self) -> list[Candidate]:
         if self._options.preset == "paper" and not self._options.states_ridge:
-            press = self._objective.press_ridge
-            self._starts = [[replace(h, kernel_ridge=press(h)) for h in self._starts[0]]]
+            pairs = zip(self._starts[0], self._objective.press_ridges(self._starts[0]), strict=True)
+            self._starts = [[replace(h, kernel_ridge=ridge) for h, ridge in pairs]]
+        self._expect([h for starts in self._starts for h in starts], surely=True)
         kinds = [found for starts in self._starts if (found := self._best_of(starts))]
         if not kinds:
             return []
         best = max((found[0] for found in kinds), key=lambda pilot: pilot.skill)
         if self._objective.sharpen(best, _USUAL_SHARE * self._budget):
             self.tried.clear()
+            self._expect([p.hyperparameters for found in kinds for p in found], surely=True)
             kinds = [self._best_of([pilot.hyperparameters for pilot in found]) for found in kinds]
         each = None if len(kinds) == 1 else 1  # one kind alone can afford all its good starts
         pilots = [pilot for found in kinds for pilot in found[:each]]
@@ -140,7 +150,7 @@ class Search:
         self._options = options
         forms = ("flow", "map") if objective.is_smooth else ("map",)
         starts = presets.local_starts(options, self._record, h, *forms)
-        sweep = LocalSweep(objective, options, self._space, self._budget)
+        sweep = LocalSweep(objective, options, self._space, budget(self._record, options))
         start = sweep.best(starts, None if options.local else h)
         if start is None or (found := self._attempt(in_full(start), -np.inf)) is None:
             return None if options.local else winner
@@ -160,11 +170,7 @@ class Search:
         known = self.tried.get(h)
         if known and (np.isfinite(known.distance) or known.score <= to_beat):
             return known
-        is_large = count_features(h, self._record.n_forcing) > self._objective.n_rows
-        is_start = any(h in starts for starts in self._starts)
-        limit = _LARGEST_SHARE * self._budget * (2 if is_start or h.multistep > 1 else 1)
-        is_dear = not h.local and self._objective.fitting_cost(h) > limit  # their sweep has its own
-        if self.tried and not known and (is_large or is_dear):
+        if self.tried and not known and not self._can_afford(h):
             return None
         try:
             self.tried[h] = self._objective.assess(h, to_beat)
@@ -173,27 +179,53 @@ class Search:
         self._bar.update()
         return self.tried[h]
 
+    def _can_afford(self, h: Hyperparameters) -> bool:
+        objective = self._objective
+        if count_features(h, self._record.n_forcing) > objective.n_rows:
+            return False
+        if h.local:  # their sweep has a budget of its own
+            return True
+        is_start = any(h in starts for starts in self._starts)
+        limit = _LARGEST_SHARE * self._budget * (2 if is_start or h.multistep > 1 else 1)
+        return self._cost(h) <= min(limit, self._limit)
+
+    def _cost(self, h: Hyperparameters) -> float:
+        return self._objective.fitting_cost(h) + self._objective.forecast_cost(h)
+
+    def _expect(self, candidates: list[Hyperparameters], surely: bool = False) -> None:
+        conformed = (self._options.conform(h, self._record) for h in candidates)
+        new = (h for h in conformed if h not in self.tried and self._can_afford(h))
+        self._objective.expect(new, surely)
+
     def _checked(self, candidate: Candidate) -> Candidate:
         return self._attempt(candidate.hyperparameters, -np.inf) or candidate
 
-    def _bar_for(self, incumbent: Candidate) -> float:
-        """The score above which a challenger's long runs matter."""
+    def _bar_for(
+        self, incumbent: Candidate, challenger: Candidate, grid: Grid | None = None
+    ) -> float:
+        """The score above which the challenger's long runs matter."""
+        to_win = _score_to_win(challenger, incumbent, grid)
         if np.isfinite(incumbent.distance):
-            return incumbent.score
+            return to_win
         checked = (c.score for c in self.tried.values() if np.isfinite(c.distance))
-        return max(incumbent.score, _NEAR * max(checked, default=0.0))
+        return max(to_win, _NEAR * max(checked, default=0.0))
 
     def _ascend(self, family: _Family) -> Iterator[None]:
         start = family.leader
-        family.leader = (
-            self._attempt(start.hyperparameters, self._bar_for(start) * (1 - _TIE)) or start
-        )
+        bar = self._bar_for(start, start) - 2 * _TIE * abs(start.score)
+        family.leader = self._attempt(start.hyperparameters, bar) or start
         before = -np.inf
         while family.leader.score > _WORTH_A_SWEEP * max(before, 0) or before == -np.inf:
             before = family.leader.score
             done: set[tuple[str, int]] = set()
             while grid := self._next_grid(family.leader, done):
-                yield from self._line_search(grid, family)
+                if grid.adds_block:
+                    left = (self._budget - self._objective.spent) / _TRIES_OF_A_BLOCK
+                    h = family.leader.hyperparameters
+                    grid = replace(grid, up=[m for m in grid.up if self._cost(h.changed(m)) < left])
+                following = self._next_grid(family.leader, set(done))
+                moves = [*following.up[:1], *following.down[:1]] if following else []
+                yield from self._line_search(grid, family, moves)
                 if len(done) == _GRIDS_BEFORE_DAMPING:
                     self._balance(family)
             self._balance(family)
@@ -229,7 +261,9 @@ class Search:
                 return grid
         return None
 
-    def _line_search(self, grid: Grid, family: _Family) -> Iterator[None]:
+    def _line_search(
+        self, grid: Grid, family: _Family, following: Sequence[Changes] = ()
+    ) -> Iterator[None]:
         """Go up the grid while that helps, or else down. Strides grow over a plateau."""
         start = incumbent = family.leader
         is_ridge, is_idle = grid.setting.endswith("_ridge"), False
@@ -237,6 +271,11 @@ class Search:
             place, stride, misses = 0, 1, 0
             while place < len(moves) and misses < grid.patience:
                 h = incumbent.hyperparameters.changed(moves[place])
+                # Most moves fail, and then the search turns back or goes on to another setting.
+                back = grid.down[:1] if moves is grid.up and incumbent is start else []
+                later = [*back, *moves[place + 1 : place + grid.patience], *following]
+                self._expect([h], surely=True)
+                self._expect([incumbent.hyperparameters.changed(move) for move in later])
                 if (found := self._attempt(h, np.inf)) is None:
                     break
                 if is_ridge and _is_same(found, incumbent):
@@ -244,11 +283,12 @@ class Search:
                     place, stride = place + stride + 1, stride + 1
                     continue
                 if differs := not _is_same(found, incumbent) or found.price > incumbent.price:
-                    found = self._attempt(h, self._bar_for(incumbent)) or found
+                    rule = grid if incumbent is start else None
+                    found = self._attempt(h, self._bar_for(incumbent, found, rule)) or found
                     is_near = _NEAR * incumbent.skill < found.skill
                     if grid.ridge and is_near and not _wins(found, incumbent, grid):
                         found = self._retuned(found, grid.ridge, incumbent)
-                if differs and _wins(found, incumbent, grid if incumbent is start else None):
+                if differs and _wins(found, incumbent, rule):
                     incumbent, stride, misses = found, 1, 0
                     family.leader = incumbent
                 else:
@@ -270,7 +310,7 @@ class Search:
                 h = found.hyperparameters.changed(move)
                 if (other := self._attempt(h, np.inf)) is None or _is_same(other, found):
                     return found
-                other = self._attempt(h, self._bar_for(rival)) or other
+                other = self._attempt(h, self._bar_for(rival, other)) or other
                 if not _wins(other, found, None):
                     break
                 found = other
@@ -285,10 +325,14 @@ def _is_same(one: Candidate, other: Candidate) -> bool:
 
 
 def _wins(challenger: Candidate, incumbent: Candidate, grid: Grid | None) -> bool:
+    return challenger.score > _score_to_win(challenger, incumbent, grid)
+
+
+def _score_to_win(challenger: Candidate, incumbent: Candidate, grid: Grid | None) -> float:
     """A new block of features must gain more than chance could give it."""
     errors = 1.0 if grid is not None and grid.adds_block else _LEAST_GAIN
     lead = _TIE * abs(incumbent.score) + errors * challenger.standard_error(incumbent)
-    return challenger.score > incumbent.score + lead
+    return incumbent.score + lead
 
 
 def simplest_within_error(candidates: list[Candidate], is_forced: bool = False) -> Candidate:

@@ -1,15 +1,18 @@
 """The grids that the search moves along: those of the blocks, and those of the whole model."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from rbfrom.dynamics.hyperparameters import Hyperparameters
+from rbfrom.dynamics.hyperparameters import SMALL_RIDGE, Hyperparameters
 from rbfrom.dynamics.record import Record
-from rbfrom.features import LIBRARY
-from rbfrom.features.base import Grid, TimeScales, grid_around, main_ridge
+from rbfrom.features import LIBRARY, count_features
+from rbfrom.features.base import Changes, Grid, TimeScales, grid_around, main_ridge
 from rbfrom.features.kernels import GaussianKernels
 from rbfrom.settings import SHORTEST_SMOOTHING
 from rbfrom.tuning.options import FitOptions
 
+FEW_TERMS = 500  # for which QR costs next to nothing
 _MODE_STEP = 1.25
 _INDEPENDENT = 0.75  # of a small state's coordinates, that 99.9 % of its variance must need
 
@@ -27,6 +30,14 @@ def mode_counts(record: Record, options: FitOptions) -> tuple[int, list[int]]:
         most = int(np.sum(variances > 1e-12 * variances[0]))
     counts = np.rint(first * _MODE_STEP ** np.arange(-25, 25)).clip(1, most).astype(int)
     return first, sorted({*counts.tolist(), record.n_modes})
+
+
+def _for_refined(grid: Grid) -> Grid:
+    """Each fit to several steps is dear, and takes any smaller ridge for `SMALL_RIDGE`."""
+    if not grid.setting.endswith("_ridge"):
+        return replace(grid, ridge=None, patience=1) if grid.setting == "polynomial" else grid
+    up, down = ([m for m in ms if m[grid.setting] > SMALL_RIDGE] for ms in (grid.up, grid.down))
+    return replace(grid, up=up, down=down)
 
 
 class Space:
@@ -49,11 +60,20 @@ class Space:
             grids.append(grid_around(h, "smoothing", self._reaches))
             if h.smoothing and not h.n_centres:
                 grids.insert(0, self.multistep(h))
+        if h.multistep > 1 and not h.shrinkage:
+            grids = [_for_refined(grid) for grid in grids]
         free = [grid for grid in grids if self._options.is_free(grid.setting)]
         return sorted(free, key=lambda grid: grid.adds_block and not h.shrinkage)
 
     def modes(self, h: Hyperparameters) -> Grid:
-        return grid_around(h, "n_modes", self._modes, patience=2)
+        def without_qr(n_modes: int) -> Changes:
+            """The least ridge was free for few terms. The sweep may still go back to it."""
+            n = count_features(h.changed({"n_modes": n_modes}), 0)
+            is_dear = not h.has_kernels and n > FEW_TERMS >= count_features(h, 0)
+            ridges = ("polynomial_ridge", "memory_ridge") if is_dear else ()
+            return {ridge: max(getattr(h, ridge), SMALL_RIDGE) for ridge in ridges}
+
+        return grid_around(h, "n_modes", self._modes, without_qr, patience=2)
 
     def multistep(self, h: Hyperparameters) -> Grid:
         steps = np.rint(self._scales.decorrelation * np.array([0.5, 1, 2, 4])).astype(int)

@@ -7,7 +7,7 @@ import numpy as np
 from rbfrom.dynamics.model import Dynamics
 from rbfrom.dynamics.record import Record, evenly
 from rbfrom.integration.runs import Run, run, step_cost
-from rbfrom.tuning.fitter import SECOND
+from rbfrom.tuning.costs import SECOND
 from rbfrom.verification.statistics import ks_distance
 
 _RUNS = 4

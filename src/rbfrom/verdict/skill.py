@@ -1,13 +1,13 @@
 """The errors of a model and of its baselines, from the same starts, on held-out times."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from rbfrom.dynamics.model import Dynamics
 from rbfrom.integration.runs import run, step_cost
-from rbfrom.tuning.fitter import SECOND
+from rbfrom.tuning.costs import SECOND
 from rbfrom.verdict.baselines import LinearInverse, best_truncation, damping
 from rbfrom.verdict.folds import Fold, Snapshots
 from rbfrom.verdict.sampling import N_GROUPS, Ratio, group_sums
@@ -31,21 +31,31 @@ class Trial:
     fold: Fold
     dynamics: Dynamics
     polynomial: Dynamics | None = None
+    # The latest paths and their end states, since the same are asked for again or further.
+    _made: dict[tuple, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict, init=False)
 
     def path(
         self, dynamics: Dynamics, rows: np.ndarray, leads: int, seed: int | None
     ) -> np.ndarray:
         """(rows, leads, r) over the metric. With a `seed` it has noise."""
-        states = self.fold.states
-        ran = run(
-            dynamics,
-            states.states(rows, dynamics.layout.memory),
-            leads,
-            states.drive[states.ahead(rows, leads)],
-            generators=None if seed is None else np.random.default_rng(seed).spawn(len(rows)),
-            strict=False,
-        )
-        return ran.path[:, 1:] / states.metric
+        states, key = self.fold.states, (id(dynamics), rows.tobytes())
+        known, state = np.empty((len(rows), 0, states.n_modes)), None
+        if seed is None and key in self._made:
+            known, state = self._made[key]
+        if (done := known.shape[1]) < leads:
+            ran = run(
+                dynamics,
+                states.states(rows, dynamics.layout.memory) if state is None else state,
+                leads - done,
+                states.drive[states.ahead(rows, leads)[:, done:]],
+                generators=None if seed is None else np.random.default_rng(seed).spawn(len(rows)),
+                strict=False,
+            )
+            known = np.hstack([known, ran.path[:, 1:] / states.metric])
+            if seed is None and dynamics is self.dynamics:
+                self._made.clear()
+                self._made[key] = known, ran.final
+        return known[:, :leads]
 
     def squares(self, miss: np.ndarray) -> np.ndarray:
         states = self.fold.states
@@ -149,7 +159,7 @@ def measure_skill(snapshots: Snapshots, trials: list[Trial], optimism: float = 0
         pilot = _Forecasts(snapshots, trials[:1], leads, _PILOT_STARTS)
         if (lasting := pilot.lasting(_ENDED)) < leads or leads == _MOST_LEADS:
             break
-        leads *= 4
+        leads *= 2
     leads = int(np.clip(1.5 * lasting, _FIRST_LEADS, _MOST_LEADS))
     while True:
         forecasts = _Forecasts(snapshots, trials, leads, affordable_starts(trials, leads))

@@ -5,7 +5,8 @@ from dataclasses import replace
 from rbfrom.dynamics.hyperparameters import Hyperparameters
 from rbfrom.errors import RbfromError
 from rbfrom.partition.clusters import find_centroids
-from rbfrom.tuning.fitter import SECOND, CachedFitter
+from rbfrom.tuning.costs import SECOND, fit_cost
+from rbfrom.tuning.fitter import CachedFitter
 from rbfrom.tuning.learning import FEWEST_STEPS_TO_HOLD_OUT, fit_record
 from rbfrom.tuning.options import FitOptions
 from rbfrom.verdict.folds import Fold, Snapshots
@@ -20,7 +21,7 @@ def held_out_trials(snapshots: Snapshots, h: Hyperparameters, options: FitOption
     if len(snapshots.record.rows(after=1)) < FEWEST_STEPS_TO_HOLD_OUT:
         return []
     options = replace(options, centroids=None)
-    cost = CachedFitter(snapshots.record, options, sampled=True).cost(h)
+    cost = fit_cost(snapshots.record, h)
     wanted = max(1, min(_WORK // cost, snapshots.enough_blocks))
     noisy = 2 if len(snapshots.blocks[-1]) < _ROWS_WITH_NOISE and cost < _CHEAP else 1
     trials: list[Trial] = []

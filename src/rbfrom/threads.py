@@ -1,12 +1,19 @@
-"""Share independent blocks of rows among the cores."""
+"""Share independent work among the cores, so that no result depends on their number."""
 
 import os
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
+import scipy.linalg  # noqa: F401 (it brings a BLAS of its own)
+from threadpoolctl import ThreadpoolController
+
 _WORTH_A_THREAD = 5e6  # multiplications
+_blas_lock = threading.Lock()
+_blas_limits: list[Any] = []  # the first restores the user's own setting
 
 
 def n_threads() -> int:
@@ -34,3 +41,24 @@ def workers(multiplications: float) -> Iterator[Callable[[Callable[..., Any], Se
         return
     with ThreadPoolExecutor(threads) as pool:
         yield lambda task, items: list((pool.map if len(items) > 1 else map)(task, items))
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """The last bits of a product depend on the threads of the BLAS, and chaos magnifies them.
+
+    The setting belongs to the whole process, so the last thread to leave restores it.
+    """
+    with _blas_lock:
+        _blas_limits.append(None if _blas_limits else _blas().limit(limits=1))
+    try:
+        yield
+    finally:
+        with _blas_lock:
+            if (limit := _blas_limits.pop()) is not None:
+                limit.restore_original_limits()
