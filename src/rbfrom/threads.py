@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import copy_context
 from functools import cache
 from typing import Any
 
@@ -40,7 +41,19 @@ def workers(multiplications: float) -> Iterator[Callable[[Callable[..., Any], Se
         yield lambda task, items: [task(item) for item in items]
         return
     with ThreadPoolExecutor(threads) as pool:
-        yield lambda task, items: list((pool.map if len(items) > 1 else map)(task, items))
+
+        def each(task: Callable[..., Any], items: Sequence) -> list:
+            if len(items) < 2:
+                return [task(item) for item in items]
+            # In the caller's context, so that its settings hold, such as those of `np.errstate`.
+            begun = [pool.submit(copy_context().run, task, item) for item in items]
+            try:
+                return [future.result() for future in begun]
+            finally:
+                for future in begun:
+                    future.cancel()
+
+        yield each
 
 
 @cache

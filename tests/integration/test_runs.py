@@ -6,10 +6,11 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.linalg import expm
 
+from rbfrom import threads
 from rbfrom.dynamics.model import Drive, InputLayout
 from rbfrom.dynamics.noise import Noise
 from rbfrom.errors import RolloutError
-from rbfrom.integration import runs, threads
+from rbfrom.integration import runs
 from rbfrom.integration.runs import run
 from rbfrom.integration.tangents import TangentModel
 

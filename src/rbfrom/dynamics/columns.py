@@ -5,6 +5,7 @@ serve many points at once. `integration.features` holds the compiled ones, which
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
@@ -94,6 +95,21 @@ class Products:
 
     def cost(self, n_modes: int) -> float:
         return len(self) * (n_modes + _OVERHEAD * self.terms.shape[1] / FEWEST_FACTORS)
+
+    @cached_property
+    def _places(self) -> list[np.ndarray]:
+        """The first factor of every term, the second, and so on."""
+        used = (self.terms != NO_FACTOR).any(axis=0)
+        used[0] = True
+        return list(np.array(self.terms.T[used], np.intp))
+
+    def columns(self, entries: np.ndarray) -> np.ndarray:
+        standard = np.ones((len(entries), len(self.offset) + 1))
+        standard[:, :-1] = (entries - self.offset) * (1 / self.scale)
+        columns = standard.take(self._places[0], axis=1)
+        for place in self._places[1:]:
+            columns *= standard.take(place, axis=1)
+        return columns
 
     def linearise(self, entries: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The columns (n, len(self)), and the Jacobian (n, n_modes, n_entries) of their sum."""

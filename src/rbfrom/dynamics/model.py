@@ -24,6 +24,10 @@ __all__ = [
 ]
 
 
+# A row for each stage: where in the step it is evaluated, and its weight.
+STAGES = {"flow": ((0.0, 1 / 6), (0.5, 1 / 3), (0.5, 1 / 3), (1.0, 1 / 6)), "map": ((0.0, 1.0),)}
+
+
 @dataclass(frozen=True)
 class Library:
     """The features: first the kernels, then the terms."""
@@ -40,6 +44,12 @@ class Library:
     @property
     def parts(self) -> tuple[Kernels, Products]:
         return self.kernels, Products(self.terms, self.offset, self.scale)
+
+    @property
+    def is_linear(self) -> bool:
+        """In the state. Seasons and forcing may multiply it."""
+        in_state = (self.terms != NO_FACTOR) & (self.terms < self.layout.n_state)
+        return not len(self.kernels) and not (in_state.sum(axis=1) > 1).any()
 
     def split(self, weights: np.ndarray) -> Iterator[tuple[Kernels | Products, np.ndarray]]:
         """Each part with its rows of `weights`."""
@@ -119,6 +129,10 @@ class Dynamics:
         columns, jacobian = self.library.linearise(entries, self.weights)
         velocity, slopes = self.local.linearise(entries) if self.local else (0.0, 0.0)
         return columns, columns @ self.weights + velocity, jacobian + slopes
+
+    @property
+    def is_linear(self) -> bool:
+        return self.library.is_linear and self.local is None
 
     @property
     def has_kernels(self) -> bool:

@@ -1,5 +1,7 @@
 """Size the corrector and the guard from the training data."""
 
+from functools import partial
+
 import numpy as np
 
 from rbfrom.dynamics.model import NO_FACTOR, Corrector, Drive, Dynamics, Guard
@@ -55,9 +57,10 @@ def calibrate_guard(record: Record, dynamics: Dynamics) -> Guard:
     states = record.states(rows, entries.memory)
     points = library.standardise(states)
     count = min(_MOST_ANCHORS, max(1, len(points) // 2))
-    anchors = farthest_points(points, count)
+    spread_out = partial(farthest_points, count=count, compile=not dynamics.is_linear)
+    anchors = spread_out(points)
     earlier, later = np.split(points, [max(1, len(points) * 4 // 5)])
-    unseen = nearest(later, earlier[farthest_points(earlier, count)])[1]
+    unseen = nearest(later, earlier[spread_out(earlier)])[1]
     reach = max(nearest(points, points[anchors])[1].max(), np.quantile(unseen, 0.995), 1e-6)
     # A short record shows only part of the range that new data will have.
     radius = _MARGIN * reach * (1 + 10 / np.sqrt(len(points)))
@@ -83,7 +86,7 @@ def returns_by_itself(dynamics: Dynamics, n_steps: int) -> bool:
     """
     library, entries = dynamics.library, dynamics.layout
     in_state = (library.terms != NO_FACTOR) & (library.terms < entries.n_state)
-    if dynamics.form != "map" or dynamics.has_kernels or (in_state.sum(axis=1) > 1).any():
+    if dynamics.form != "map" or not dynamics.is_linear:
         return False
     forced = (library.terms >= entries.n_state) & (library.terms < entries.n_seen_by_kernels)
     if (forced.any(axis=1) & in_state.any(axis=1)).any():

@@ -11,10 +11,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.linalg as la
 
-from rbfrom.dynamics.model import Drive, Dynamics
+from rbfrom.dynamics.model import STAGES, Drive, Dynamics
 from rbfrom.dynamics.record import Record, evenly
 from rbfrom.integration.runs import run
-from rbfrom.integration.stepping import STAGES
 from rbfrom.limits import require_memory
 
 ITERATIONS = 6

@@ -20,8 +20,7 @@ from rbfrom.fitting.local import LocalProblem, local_steps
 from rbfrom.fitting.multistep import Prior, refine
 from rbfrom.fitting.sparsity import without_idle_terms
 from rbfrom.fitting.substeps import choose_substeps
-from rbfrom.integration.evaluation import VectorField, design_matrix
-from rbfrom.integration.features import pack_features
+from rbfrom.integration.evaluation import Design, VectorField
 from rbfrom.limits import require_memory
 from rbfrom.progress import progress_bar
 
@@ -84,7 +83,7 @@ class Problem:
         (kernels,) = (part for part in self._built if isinstance(part, Kernels))
         terms = np.vstack([part for part in self._built if isinstance(part, np.ndarray)])
         self.library = Library(layout, offset, scale, kernels, terms)
-        self._features = pack_features(self.library)
+        self._design = Design(self.library)
         self._factors: dict[bool, ridge.Factor] = {}  # by QR or not
         self._local: LocalProblem | None = None
         self._known: tuple[float, VectorField] | None = None  # local kernels' ridge and velocity
@@ -99,7 +98,7 @@ class Problem:
 
     def _block(self, rows: np.ndarray) -> np.ndarray:
         entries, r = self.record.entries(rows, self.library.layout), self.record.n_modes
-        block = design_matrix(self._features, entries, spare_columns=r)
+        block = self._design(entries, spare_columns=r)
         block[:, -r:] = self.targets(rows)
         if self._known is not None:
             block[:, -r:] -= self._known[1].velocity(entries)

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from rbfrom.dynamics.model import Dynamics
+from rbfrom.dynamics.columns import NO_FACTOR, Products
+from rbfrom.dynamics.model import Dynamics, Library
 from rbfrom.integration.features import Features, evaluate, new_scratch, pack_features
 from rbfrom.integration.local import Local, add_local, new_local_scratch, pack_local
 from rbfrom.integration.products import padded
@@ -19,10 +20,10 @@ def _fill(
 
     def fill_share(thread: int) -> None:
         scratch = new_scratch(features, blocks[0].stop)
+        own = local and new_local_scratch(local, blocks[0].stop)
         for rows in blocks[thread::threads]:
             evaluate(features, scratch, entries[rows], False, out[rows])
             if local is not None:
-                own = new_local_scratch(local, blocks[0].stop)
                 add_local(local, own, entries[rows], False, out[rows])
 
     with workers(entries.size * features.chunks[:, 2].sum() if local is None else np.inf) as each:
@@ -40,6 +41,19 @@ def design_matrix(features: Features, entries: np.ndarray, spare_columns: int = 
     return _fill(features, entries, np.empty((len(entries), n_columns)))
 
 
+class Design:
+    """The `design_matrix` of a library. A linear one needs no compiler."""
+
+    def __init__(self, library: Library) -> None:
+        self._products = library.parts[1]
+        self._features = None if library.is_linear else pack_features(library)
+
+    def __call__(self, entries: np.ndarray, spare_columns: int = 0) -> np.ndarray:
+        if self._features is None:
+            return np.pad(self._products.columns(entries), ((0, 0), (0, spare_columns)))
+        return design_matrix(self._features, entries, spare_columns)
+
+
 class VectorField:
     """The learned field, without corrector or guard, ready to be evaluated many times."""
 
@@ -47,16 +61,34 @@ class VectorField:
         self._features = pack_features(dynamics.library, dynamics.weights)
         self._local = pack_local(dynamics.local) if dynamics.local else None
         self._layout = dynamics.layout
+        self._linear = dynamics if dynamics.is_linear else None  # which needs no compiler
 
     def velocity(self, entries: np.ndarray) -> np.ndarray:
         """(n, n_entries) → (n, n_modes)."""
+        if self._linear is not None:
+            with np.errstate(all="ignore"):
+                return self._linear.library.parts[1].columns(entries) @ self._linear.weights
         r = self._layout.n_modes
         out = np.empty((len(entries), padded(r, 4)))
         return _fill(self._features, entries, out, self._local)[:, :r]
 
+    def _linear_jacobian(self, model: Dynamics, entries: np.ndarray) -> np.ndarray:
+        """A term has one factor from the state at most, and its slope is the rest of it."""
+        library, n = model.library, self._layout.n_state
+        term, place = np.nonzero((library.terms != NO_FACTOR) & (library.terms < n))
+        entry, rest = library.terms[term, place], library.terms.copy()
+        rest[term, place] = NO_FACTOR
+        slopes = Products(rest[term], library.offset, library.scale).columns(entries)
+        jacobians = np.zeros((len(entries), n, self._layout.n_modes))
+        for jacobian, own in zip(jacobians, slopes / library.scale[entry], strict=True):
+            np.add.at(jacobian, entry, own[:, None] * model.weights[term])
+        return np.ascontiguousarray(jacobians.swapaxes(1, 2))
+
     def jacobian(self, entries: np.ndarray) -> np.ndarray:
         """(n, n_entries) → (n, n_modes, n_state), analytic."""
         r, n_state = self._layout.n_modes, self._layout.n_state
+        if self._linear is not None:
+            return self._linear_jacobian(self._linear, entries)
         rows = np.eye(1 + n_state, self._layout.size, k=-1)
         scratch = new_scratch(self._features, len(rows))
         out = np.empty((len(rows), padded(r, 4)))

@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rbfrom.dynamics.columns import Kernels
-from rbfrom.dynamics.local import LocalKernels, Patches, linear_terms
+from rbfrom.dynamics.local import LocalKernels
 from rbfrom.dynamics.model import InputLayout, Library
 from rbfrom.integration.features import Features, Scratch, evaluate, new_scratch, pack_features
 from rbfrom.integration.products import padded
@@ -15,7 +14,7 @@ _PATCHES_AT_ONCE = 16  # their kernel values stay in the fastest cache
 
 
 class Local(NamedTuple):
-    """`LocalKernels`, laid out for the compiled loops. Without sites it does nothing."""
+    """`LocalKernels`, laid out for the compiled loops."""
 
     law: Features
     mean: np.ndarray  # (points,)
@@ -39,8 +38,7 @@ def pack_law(local: LocalKernels, weights: np.ndarray | None) -> Features:
     return pack_features(library, weights)
 
 
-def pack_local(local: LocalKernels | None) -> Local:
-    local = local or _nothing()
+def pack_local(local: LocalKernels) -> Local:
     patches = local.patches
     lags, slot = np.unique(patches.lag, return_inverse=True)
     return Local(
@@ -51,12 +49,6 @@ def pack_local(local: LocalKernels | None) -> Local:
         np.array(patches.point + len(patches.mean) * slot, np.uint32, order="C"),
         np.array(patches.projection, float, order="C"),
     )
-
-
-def _nothing() -> LocalKernels:
-    one, tap = np.ones(1), np.zeros(1, int)
-    patches = Patches(one, np.ones((1, 1)), np.zeros((0, 1), int), tap, np.zeros((0, 1, 1)))
-    return LocalKernels(patches, Kernels.none(1), linear_terms(one, one, False), np.zeros((0, 1)))
 
 
 def new_local_scratch(local: Local, n_rows: int) -> LocalScratch:

@@ -1,14 +1,18 @@
 """Run a model from many starts, in pieces short enough for Ctrl-C and a progress bar."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from rbfrom.dynamics.model import UNDRIVEN, Drive, Dynamics
+from rbfrom.dynamics.model import STAGES, UNDRIVEN, Drive, Dynamics
 from rbfrom.errors import RolloutError
+from rbfrom.integration.linear import LinearStepper
 from rbfrom.integration.shocks import draw
-from rbfrom.integration.stepping import march, new_block, new_stepper
+from rbfrom.integration.stepping import Block, march, new_block, new_stepper
 from rbfrom.progress import progress_bar
 from rbfrom.threads import row_blocks, workers
 
@@ -16,6 +20,8 @@ _MULTIPLICATIONS_PER_PIECE = 2e9  # about a tenth of a second
 _VALUES_PER_PIECE = 2e6
 _ROWS_AT_ONCE = 1024  # bounds the working arrays, however many starts there are
 _NO_SHOCKS = np.empty((0, 0, 0))
+_EACH_NUMPY_STAGE, _LONGEST_IN_NUMPY = 5e4, 1e10  # in multiplications: some seconds
+_is_compiled_anyway = ContextVar("is_compiled_anyway", default=False)
 
 
 @dataclass(frozen=True)
@@ -35,6 +41,36 @@ def step_cost(dynamics: Dynamics) -> float:
     features = sum(part.cost(dynamics.layout.n_modes) for part in library.parts)
     local = 0 if dynamics.local is None else dynamics.local.cost()
     return stages * (features + local + 2000.0)
+
+
+def _needs_no_compiler(dynamics: Dynamics, rows: int, steps: int) -> bool:
+    """Whether a linear model's run in NumPy ends sooner than a compilation would."""
+    if not dynamics.is_linear or (dynamics.noise and dynamics.noise.regions is not None):
+        return False
+    stages = len(STAGES[dynamics.form]) * dynamics.substeps
+    work = stages * (_EACH_NUMPY_STAGE + rows * dynamics.weights.size)
+    return steps * work < _LONGEST_IN_NUMPY and not _is_compiled_anyway.get()
+
+
+@contextmanager
+def compiled_throughout() -> Iterator[None]:
+    """For work that needs the compiler in any case, since linear models then run faster too."""
+    token = _is_compiled_anyway.set(True)
+    try:
+        yield
+    finally:
+        _is_compiled_anyway.reset(token)
+
+
+class _CompiledStepper:
+    def __init__(self, dynamics: Dynamics, safeguards: bool) -> None:
+        self._stepper = new_stepper(dynamics, safeguards)
+
+    def new_block(self, states: np.ndarray) -> Block:
+        return new_block(self._stepper, states)
+
+    def march(self, block: Block, inputs: np.ndarray, shocks: np.ndarray, *out: np.ndarray) -> None:
+        march(self._stepper, block, inputs, shocks, False, *out)
 
 
 def run(
@@ -64,7 +100,8 @@ def run(
         np.repeat(starts.astype(float), members, axis=0),
     )
     result.path[:, 0] = result.final[:, :r]
-    stepper, cost = new_stepper(dynamics, safeguards), step_cost(dynamics)
+    cost, is_plain = step_cost(dynamics), _needs_no_compiler(dynamics, rows, steps)
+    stepper = (LinearStepper if is_plain else _CompiledStepper)(dynamics, safeguards)
     batch = max(1, _ROWS_AT_ONCE // members)
     with workers(cost * rows * steps) as each, progress_bar(rows * steps, "rollout") as bar:
         for first in range(0, len(starts), batch):
@@ -73,7 +110,8 @@ def run(
                 *(a[first * members : (first + batch) * members] for a in vars(result).values())
             )
             n = len(part.final)
-            blocks = [(span, new_block(stepper, part.final[span])) for span in row_blocks(n)]
+            spans = [slice(n)] if is_plain else row_blocks(n)
+            blocks: list[tuple[slice, Any]] = [(s, stepper.new_block(part.final[s])) for s in spans]
             piece = min(_MULTIPLICATIONS_PER_PIECE / cost, _VALUES_PER_PIECE / r) / n
             for done in range(0, steps, max(1, int(piece))):
                 stop = min(steps, done + max(1, int(piece)))
@@ -86,10 +124,10 @@ def run(
                     shocks = draw(dynamics.noise, generators[chosen], members, stop - done, phase)
                 path, share = np.empty((n, stop - done, r)), np.empty((n, stop - done))
                 tasks = [
-                    (stepper, block, inputs[span], shocks[span], False, path[span], share[span])
+                    (block, inputs[span], shocks[span], path[span], share[span])
                     for span, block in blocks
                 ]
-                each(lambda task: march(*task), tasks)
+                each(lambda task: stepper.march(*task), tasks)
                 if strict:
                     require_finite(path, done)
                 part.path[:, done + 1 : stop + 1], part.share[:, done + 1 : stop + 1] = path, share

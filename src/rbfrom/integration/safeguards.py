@@ -15,7 +15,7 @@ _FAR = 1e100  # squares of standardised values are finite up to here
 
 
 class Pull(NamedTuple):
-    """A corrector. Without centres it is switched off."""
+    """A corrector."""
 
     whitened: Points
     centres: np.ndarray
@@ -40,13 +40,12 @@ class Recall(NamedTuple):
     inverse_scale: np.ndarray
 
 
-def pack_pull(dynamics: Dynamics, active: bool) -> Pull:
+def pack_pull(dynamics: Dynamics, active: bool) -> Pull | None:
     library, r = dynamics.library, dynamics.layout.n_modes
-    corrector, kept = dynamics.corrector, slice(None)
-    if corrector is None or not active:
-        corrector, kept = Corrector(np.eye(r), np.ones(1), np.zeros(1)), slice(0)
-    centres = np.array(library.kernels.centres[kept, :r], order="C")
-    cluster = library.kernels.cluster[kept]
+    corrector, cluster = dynamics.corrector, library.kernels.cluster
+    if corrector is None or not active or not len(cluster):
+        return None
+    centres = np.array(library.kernels.centres[:, :r], order="C")
     whitening = aligned_zeros(padded(r) // WIDTH, r, WIDTH)
     whitening[:] = as_tiles(corrector.whitening, padded(r))
     return Pull(

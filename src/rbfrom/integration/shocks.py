@@ -14,7 +14,7 @@ _EXTRAS = 4  # after the normal numbers of a step: a uniform one, the season, it
 
 
 class Pools(NamedTuple):
-    """The regions of a noise. Without centres the draws are the shocks themselves."""
+    """The regions of a noise. Without any, the draws are the shocks themselves."""
 
     projection: np.ndarray  # (d, 2 n_modes + 2)
     centres: np.ndarray
@@ -24,10 +24,9 @@ class Pools(NamedTuple):
     factor: np.ndarray
 
 
-def pack_pools(noise: Noise | None) -> Pools:
+def pack_pools(noise: Noise | None) -> Pools | None:
     if noise is None or (regions := noise.regions) is None:
-        none = np.empty((0, 0))
-        return Pools(none, none, np.empty(0, np.int64), none, none, np.empty((0, 0, 0)))
+        return None
     return Pools(
         np.array(regions.projection.T, order="C"),
         np.array(regions.centres, order="C"),

@@ -1,11 +1,14 @@
-"""The compiled time loop: RK4 or a map, then memory, noise and the guard."""
+"""The compiled time loop: RK4 or a map, then memory, noise and the guard.
+
+A part that the model lacks is None, and is not compiled.
+"""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from rbfrom.dynamics.model import Dynamics
+from rbfrom.dynamics.model import STAGES, Dynamics
 from rbfrom.integration.features import Features, Scratch, evaluate, new_scratch, pack_features
 from rbfrom.integration.local import Local, LocalScratch, add_local, new_local_scratch, pack_local
 from rbfrom.integration.nearest import Shortlist, new_shortlist
@@ -14,16 +17,13 @@ from rbfrom.integration.safeguards import Pull, Recall, add_pull, pack_pull, pac
 from rbfrom.integration.shocks import Pools, add_regional_shock, pack_pools
 from rbfrom.jit import compiled, pasted
 
-# A row for each stage: where in the step it is evaluated, and its weight.
-STAGES = {"flow": ((0.0, 1 / 6), (0.5, 1 / 3), (0.5, 1 / 3), (1.0, 1 / 6)), "map": ((0.0, 1.0),)}
-
 
 class Stepper(NamedTuple):
     features: Features
-    local: Local
-    pull: Pull
+    local: Local | None
+    pull: Pull | None
     recall: Recall
-    pools: Pools
+    pools: Pools | None
     stages: np.ndarray
     step: float
     substeps: int
@@ -45,15 +45,15 @@ class Block(NamedTuple):
     shifted: np.ndarray
     source: np.ndarray
     scratch: Scratch
-    local: LocalScratch
-    centres: Shortlist
+    local: LocalScratch | None
+    centres: Shortlist | None
     anchors: Shortlist
 
 
 def new_stepper(dynamics: Dynamics, safeguards: bool) -> Stepper:
     return Stepper(
         pack_features(dynamics.library, dynamics.weights),
-        pack_local(dynamics.local),
+        pack_local(dynamics.local) if dynamics.local else None,
         pack_pull(dynamics, safeguards),
         pack_recall(dynamics, safeguards),
         pack_pools(dynamics.noise),
@@ -77,16 +77,24 @@ def new_block(stepper: Stepper, states: np.ndarray) -> Block:
         np.zeros(rows, np.int64),
         np.zeros(rows, np.int64),
         np.zeros((1, r)),
-        np.zeros(r + stepper.pools.centres.shape[1]),
+        np.zeros(r + stepper.pools.centres.shape[1] if stepper.pools else 0),
         new_scratch(stepper.features, rows),
-        new_local_scratch(stepper.local, rows),
-        new_shortlist(stepper.pull.whitened, rows),
+        new_local_scratch(stepper.local, rows) if stepper.local else None,
+        new_shortlist(stepper.pull.whitened, rows) if stepper.pull else None,
         new_shortlist(stepper.recall.standardised, rows),
     )
 
 
 @pasted
-def _integrate(m: Stepper, b: Block, inputs: np.ndarray, t: int, tangent: bool) -> None:
+def _integrate(
+    m: Stepper,
+    b: Block,
+    local: Local | None,
+    pull: Pull | None,
+    inputs: np.ndarray,
+    t: int,
+    tangent: bool,
+) -> None:
     """Take the present coefficients across one snapshot interval."""
     rows, n_state = b.state.shape
     r, h = m.n_modes, m.step / m.substeps
@@ -106,11 +114,11 @@ def _integrate(m: Stepper, b: Block, inputs: np.ndarray, t: int, tangent: bool) 
                     now, then = inputs[row, t, j], inputs[row, t + 1, j]
                     b.entries[row, n_state + j] = now + late * (then - now)
             evaluate(m.features, b.scratch, b.entries, tangent, b.rate)
-            if len(m.local.source):
-                add_local(m.local, b.local, b.entries, tangent, b.rate)
-            if len(m.pull.centres):
+            if local is not None:
+                add_local(local, b.local, b.entries, tangent, b.rate)
+            if pull is not None:
                 for row in range(n_values):
-                    size = add_pull(m.pull, b.centres, row, b.entries, b.shifted, b.rate)
+                    size = add_pull(pull, b.centres, row, b.entries, b.shifted, b.rate)
                     b.correction[row] += weight * size / m.substeps
             for row in range(rows):
                 for j in range(r):
@@ -121,7 +129,6 @@ def _integrate(m: Stepper, b: Block, inputs: np.ndarray, t: int, tangent: bool) 
                 b.state[row, j] += h * b.change[row, j]
 
 
-@compiled(_nrt=False)
 def march(
     m: Stepper,
     b: Block,
@@ -136,6 +143,23 @@ def march(
     `inputs` is (rows, steps + 1, n_inputs); `shocks` are from `draw`, or empty. With `tangent`,
     the rows after the first are its perturbations, which feel neither noise nor safeguards.
     """
+    # numba leaves out a branch only where the None is an argument itself.
+    _march(m, b, m.local, m.pull, m.pools, inputs, shocks, tangent, path, share)
+
+
+@compiled(_nrt=False)
+def _march(
+    m: Stepper,
+    b: Block,
+    local: Local | None,
+    pull: Pull | None,
+    pools: Pools | None,
+    inputs: np.ndarray,
+    shocks: np.ndarray,
+    tangent: bool,
+    path: np.ndarray,
+    share: np.ndarray,
+) -> None:
     rows, n_state = b.state.shape
     r = m.n_modes
     for t in range(path.shape[1]):
@@ -143,16 +167,17 @@ def march(
             b.correction[row] = 0.0
             for j in range(n_state):
                 b.before[row, j] = b.state[row, j]
-        _integrate(m, b, inputs, t, tangent)
+        _integrate(m, b, local, pull, inputs, t, tangent)
         for row in range(rows):
             for j in range(r, n_state):
                 b.state[row, j] = b.before[row, j - r]
         for row in range(1 if tangent else rows):
-            if len(shocks) and len(m.pools.centres):
-                add_regional_shock(m.pools, b.state[row], b.before[row], shocks[row, t], b.source)
-            elif len(shocks):
-                for j in range(r):
-                    b.state[row, j] += shocks[row, t, j]
+            if len(shocks):
+                if pools is not None:
+                    add_regional_shock(pools, b.state[row], b.before[row], shocks[row, t], b.source)
+                else:
+                    for j in range(r):
+                        b.state[row, j] += shocks[row, t, j]
             if m.recall.radius < math.inf:
                 jump = recall(m.recall, b.anchors, row, b.state, b.before, b.away, r)
                 if jump > 0:

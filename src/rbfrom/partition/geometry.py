@@ -6,6 +6,7 @@ from rbfrom.jit import compiled
 
 TANGENT_ENERGY = 0.99
 _DISTANCES_AT_ONCE = 2**20
+_ROUNDING = 1e-14  # of a squared distance that is found from products
 
 
 def nearest(points: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -48,10 +49,24 @@ def _spread_out(columns: np.ndarray, first: int, count: int) -> np.ndarray:
     return chosen
 
 
-def farthest_points(points: np.ndarray, count: int) -> np.ndarray:
+def _spread_out_plainly(points: np.ndarray, first: int, count: int) -> np.ndarray:
+    squares, chosen = np.sum(points**2, axis=1), [first]
+    gap = np.full(len(points), np.inf)
+    while len(chosen) < count:
+        latest = chosen[-1]
+        gap = np.minimum(gap, squares + squares[latest] - 2 * (points @ points[latest]))
+        if gap.max() <= _ROUNDING * squares[first]:
+            break
+        chosen.append(int(gap.argmax()))
+    return np.array(chosen)
+
+
+def farthest_points(points: np.ndarray, count: int, *, compile: bool = True) -> np.ndarray:
     """Indices of up to `count` distinct points, from the one farthest from their mean."""
     centred = points - points.mean(axis=0)
     radii = np.linalg.norm(centred, axis=1)
+    if not compile:
+        return _spread_out_plainly(centred, int(radii.argmax()), count)
     columns = np.array(centred.T / (radii.max() or 1), dtype=np.float32, order="C")
     return _spread_out(columns, int(radii.argmax()), min(count, len(points)))
 

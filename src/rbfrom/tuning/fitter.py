@@ -35,7 +35,7 @@ class CachedFitter:
         self._slots: dict[Hyperparameters, _Slot] = {}
         self._lock = threading.Lock()
         self._centroids: dict[tuple[int, int], np.ndarray] = {}
-        self._guards: dict[tuple[int, int, int], Guard] = {}
+        self._guards: dict[tuple[int, ...], Guard] = {}
 
     def __reduce__(self) -> tuple:
         """A copy on another machine begins with nothing kept."""
@@ -84,7 +84,7 @@ class CachedFitter:
         is_held = dynamics.corrector is not None and not (len(dynamics.library.terms) or h.local)
         if is_held or returns_by_itself(dynamics, _RETURN_STEPS):
             return dynamics
-        key = h.n_modes, h.longest_lag, h.smoothing
+        key = h.n_modes, h.longest_lag, h.smoothing, dynamics.is_linear
         if key not in self._guards:
             self._guards[key] = calibrate_guard(self.record, dynamics)
         return replace(dynamics, guard=self._guards[key])

@@ -42,6 +42,12 @@ class FitOptions:
         return self.fixed.get("polynomial") == 0 or self.states_kernels
 
     @property
+    def is_linear(self) -> bool:
+        """Whether every model that may be chosen is."""
+        stated = self.fixed.get("n_centres"), self.fixed.get("polynomial")
+        return stated == (0, 1) and self.local is False
+
+    @property
     def states_kernels(self) -> bool:
         return not all(map(self.is_free, _OF_KERNELS))
 

@@ -1,17 +1,20 @@
 """Where candidates are judged: in threads of this process, or on an active dask cluster.
 
-A task is a method of one shared object, and its result depends on its arguments alone. So the
+A task is a method of one shared `Judge`, and its result depends on its arguments alone. So the
 search chooses the same wherever the tasks run, and whichever of them were begun ahead of need.
 """
 
 import sys
 from collections.abc import Callable, Hashable
 from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any
 
 from rbfrom.errors import RbfromError, warn
+from rbfrom.integration.runs import compiled_throughout
 from rbfrom.threads import n_threads, one_blas_thread
+from rbfrom.tuning.judge import Judge
 
 _THREADS_FOR_A_TASK = 2  # which its regression and its runs keep busy
 _MOST_WORKERS = 16  # each gets a copy of the record, and no search keeps more of them busy
@@ -24,9 +27,9 @@ class Task:
     future: Any  # None for one that runs when its result is asked for
 
 
-def _perform(shared: object, method: Callable[..., Any], *arguments: Any) -> Any:
+def _perform(shared: Judge, method: Callable[..., Any], *arguments: Any) -> Any:
     """A refusal is returned, since a cluster would log it as a failure."""
-    with one_blas_thread():
+    with one_blas_thread(), nullcontext() if shared.options.is_linear else compiled_throughout():
         try:
             return method(shared, *arguments)
         except RbfromError as refusal:
@@ -50,7 +53,7 @@ def _active_client() -> Any:
 
 
 class Workers:
-    def __init__(self, shared: object) -> None:
+    def __init__(self, shared: Judge) -> None:
         self._shared, self._pending = shared, list[Any]()
         self._threads = ThreadPoolExecutor(n_threads()) if n_threads() > 1 else None
         self._client, self._copies = _active_client(), list[Any]()

@@ -8,8 +8,7 @@ from rbfrom.dynamics.derivatives import derivative, increment, stencil_reach
 from rbfrom.dynamics.model import Corrector, Dynamics
 from rbfrom.dynamics.record import Record, evenly
 from rbfrom.fitting.ridge import factorise
-from rbfrom.integration.evaluation import VectorField, design_matrix
-from rbfrom.integration.features import pack_features
+from rbfrom.integration.evaluation import Design, VectorField
 from rbfrom.partition.geometry import nearest
 from rbfrom.verification.statistics import ks_distance
 
@@ -37,17 +36,17 @@ def derivative_nrmse(dynamics: Dynamics, record: Record) -> np.ndarray:
 
 def condition_number(dynamics: Dynamics, record: Record) -> float:
     """Of the regression matrix with unit columns and no ridge, on a sample of `record`'s rows."""
-    n, features = len(dynamics.library), pack_features(dynamics.library)
+    n, design = len(dynamics.library), Design(dynamics.library)
     if not n:  # local kernels alone
         return np.nan
     rows = evenly(record.rows(dynamics.layout.memory), max(2 * n, int(_FEATURE_VALUES / n**1.1)))
     if len(rows) < n:
         return np.inf
     blocks = (
-        design_matrix(features, record.entries(some, dynamics.layout))
+        design(record.entries(some, dynamics.layout))
         for some in np.array_split(rows, -(-len(rows) // 2048))
     )
-    triangle = np.triu(factorise(blocks, n, 0, by_qr=True).matrix)
+    triangle = np.triu(factorise([blocks], n, 0, by_qr=True).matrix)
     if np.abs(np.diag(triangle)).min() < 1e-100:
         return np.inf
     if n <= _FULL_SVD_SIZE:

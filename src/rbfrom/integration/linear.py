@@ -1,0 +1,99 @@
+"""The time loop for a model that is linear in its state, in NumPy, so that it needs no compiler.
+
+It follows `stepping` to rounding. Each row has its own product, so a trajectory does not depend
+on the company that it is run in.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rbfrom.dynamics.model import STAGES, Dynamics
+
+_FAR = 1e100  # squares of standardised values are finite up to here
+
+
+@dataclass(frozen=True)
+class LinearBlock:
+    state: np.ndarray  # (rows, n_state)
+    away: np.ndarray  # steps in a row beyond the guard's radius
+    recalls: np.ndarray
+    nearest: np.ndarray  # the anchor that was nearest at the latest search
+
+
+class LinearStepper:
+    def __init__(self, dynamics: Dynamics, safeguards: bool) -> None:
+        self._dynamics, library = dynamics, dynamics.library
+        self._weights = np.ascontiguousarray(dynamics.weights)
+        self._columns = library.parts[1].columns
+        self._is_guarded = safeguards and np.isfinite(dynamics.guard.radius)
+        self._anchors = library.standardise(dynamics.guard.anchors)
+
+    def new_block(self, states: np.ndarray) -> LinearBlock:
+        return LinearBlock(np.array(states, float), *np.zeros((3, len(states)), int))
+
+    def march(
+        self,
+        block: LinearBlock,
+        inputs: np.ndarray,
+        shocks: np.ndarray,
+        path: np.ndarray,
+        share: np.ndarray,
+    ) -> None:
+        """As `stepping.march` does, without tangents."""
+        r, state = path.shape[2], block.state
+        share[:] = 0
+        with np.errstate(all="ignore"):
+            for t in range(path.shape[1]):
+                before = state
+                present = self._integrated(state, inputs[:, t], inputs[:, t + 1])
+                if len(shocks):
+                    present += shocks[:, t]
+                state = np.concatenate([present, before[:, :-r]], axis=1)
+                if self._is_guarded:
+                    self._recall(block, state, before, share[:, t])
+                path[:, t] = state[:, :r]
+        block.state[:] = state
+
+    def _rate(self, *entries: np.ndarray) -> np.ndarray:
+        return (self._columns(np.concatenate(entries, axis=1))[:, None] @ self._weights)[:, 0]
+
+    def _integrated(self, state: np.ndarray, now: np.ndarray, then: np.ndarray) -> np.ndarray:
+        model, r = self._dynamics, self._weights.shape[1]
+        present, h = state[:, :r], model.step / model.substeps
+        if model.form == "map" and model.substeps == 1:
+            return present + h * self._rate(state, now)
+        for substep in range(model.substeps):
+            rate = change = np.zeros(1)
+            for node, weight in STAGES[model.form]:
+                driven = now + (substep + node) / model.substeps * (then - now)
+                rate = self._rate(present + node * h * rate, state[:, r:], driven)
+                change = change + weight * rate
+            present = present + h * change
+        return present
+
+    def _search(self, block: LinearBlock, row: int, position: np.ndarray) -> float:
+        if not np.abs(position).max() < _FAR:
+            return np.inf
+        distances = np.linalg.norm(self._anchors - position, axis=1)
+        block.nearest[row] = distances.argmin()
+        return float(distances.min())
+
+    def _recall(
+        self, block: LinearBlock, state: np.ndarray, before: np.ndarray, share: np.ndarray
+    ) -> None:
+        model, r = self._dynamics, self._weights.shape[1]
+        guard, standardise = model.guard, model.library.standardise
+        positions = standardise(state)
+        distances = np.linalg.norm(positions - self._anchors[block.nearest], axis=1)
+        for row in np.flatnonzero(~(distances <= guard.radius)):
+            distances[row] = self._search(block, row, positions[row])
+        block.away[:] = (block.away + 1) * (distances > guard.radius)
+        for row in np.flatnonzero((distances > guard.limit) | (block.away > guard.patience)):
+            source = positions[row]
+            if distances[row] > 2 * guard.limit:  # it has exploded, and where it began means more
+                self._search(block, row, source := standardise(before[row]))
+            gaps = np.minimum(np.abs(self._anchors[block.nearest[row]] - source)[:r], _FAR)
+            share[row] = max(np.linalg.norm(gaps), 1 / _FAR) / model.step / model.rms_speed
+            state[row], block.away[row] = guard.anchors[block.nearest[row]], 0
+            block.recalls[row] += 1
