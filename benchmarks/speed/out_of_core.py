@@ -1,4 +1,4 @@
-"""Peak memory of pod, fit and rollout on 10 GB of netCDF files, which are made and deleted here.
+"""Peak memory of the plain fit and a rollout on 10 GB of netCDF files, which are made and deleted here.
 
 They go to the folder for temporary files (TMPDIR), which needs 13 GB free on a real disk.
 """
@@ -41,15 +41,11 @@ def write_files(folder: Path) -> list[Path]:
     return paths
 
 
-def fitted(data: xr.Dataset) -> xr.Dataset:
-    return data.rbfrom.pod().rbfrom.fit(trend="linear", form="map", n_centres=500, effort=0)
-
-
 def whole_job(paths: list[Path], output: Path) -> tuple[float, float]:
     """Its seconds, and the peak resident bytes of the process, which must be a fresh one."""
     started = time.perf_counter()
     with xr.open_mfdataset(paths) as data:
-        fitted(data).rbfrom.rollout(STEPS).to_netcdf(output)
+        data.rbfrom.fit().rbfrom.rollout(STEPS).to_netcdf(output)
     status = Path("/proc/self/status").read_text()  # getrusage would count the parent's peak too
     return time.perf_counter() - started, 1024 * int(status.split("VmHWM:")[1].split()[0])
 
@@ -57,12 +53,13 @@ def whole_job(paths: list[Path], output: Path) -> tuple[float, float]:
 def difference_without_dask(paths: list[Path]) -> float:
     """The largest difference between two 100-step rollouts, in standard deviations."""
     with xr.open_mfdataset(paths) as data:
-        lazy, eager = (fitted(d).rbfrom.rollout(100)["field"] for d in (data, data.compute()))
+        models = (d.rbfrom.fit(n_centres=500, effort=0) for d in (data, data.compute()))
+        lazy, eager = (model.rbfrom.rollout(100)["field"] for model in models)
     return float(abs(lazy - eager).max() / eager.std())
 
 
 def measure() -> list[Row]:
-    work, target = "pod, fit and rollout of 10 GB of netCDF files", "peak memory under 2 GB"
+    work, target = "`fit()` and `rollout` on 10 GB of netCDF files", "peak memory under 2 GB"
     if not Path("/proc/self/status").exists():
         return [(work, target, "not measured: needs Linux")]
     with tempfile.TemporaryDirectory() as name:

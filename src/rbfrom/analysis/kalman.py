@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg
 
-from rbfrom.analysis.propagation import is_linear
 from rbfrom.dynamics.model import Drive, Dynamics
 from rbfrom.dynamics.record import Record
 from rbfrom.integration.runs import run
@@ -100,7 +99,7 @@ def assimilate(
                 if inflation is None:
                     factor = used * np.exp(change - _FORGETTING * np.log(used) ** 2)
                     factor = float(np.clip(factor, 1, _LARGEST_INFLATION))
-                if not is_linear(dynamics):
+                if not dynamics.is_linear:
                     states = _rotated(states, rng)
             result.mean[t] = states[:, :r].mean(axis=0)
             result.covariance[t] = np.cov(states[:, :r], rowvar=False)

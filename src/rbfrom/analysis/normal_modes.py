@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rbfrom.analysis.floquet import floquet_modes
-from rbfrom.analysis.propagation import Propagator, is_linear
+from rbfrom.analysis.propagation import Propagator
 from rbfrom.dynamics.model import Drive, Dynamics
 from rbfrom.dynamics.record import Record, evenly
 from rbfrom.integration.runs import run
@@ -72,7 +72,7 @@ def _linearised(dynamics: Dynamics, record: Record) -> np.ndarray:
 
     ends, matrices = zip(*(propagator.over(mean, 1, drive(p)) for p in phases), strict=True)
     jacobians = np.array(matrices)[:, :r]
-    if is_linear(dynamics):
+    if dynamics.is_linear:
         return jacobians
     season = np.zeros(len(rows), int)
     if layout.harmonics:

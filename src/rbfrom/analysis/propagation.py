@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from rbfrom.dynamics.model import NO_FACTOR, UNDRIVEN, Drive, Dynamics
+from rbfrom.dynamics.model import UNDRIVEN, Drive, Dynamics
 from rbfrom.integration.evaluation import VectorField
+from rbfrom.integration.linear import stepped
 from rbfrom.integration.tangents import TangentModel
 
 NODES = 8  # of the polynomial that interpolates a map between its steps
@@ -17,12 +18,6 @@ _LAGRANGE = np.linalg.inv(np.vander(_POWERS - _MIDDLE, increasing=True))
 def is_plain_flow(dynamics: Dynamics) -> bool:
     """Whether the model is a differential equation. With memory it is defined step by step."""
     return dynamics.form == "flow" and not dynamics.layout.memory
-
-
-def is_linear(dynamics: Dynamics) -> bool:
-    terms = dynamics.library.terms
-    degrees = np.sum((terms != NO_FACTOR) & (terms < dynamics.layout.n_state), axis=1)
-    return not dynamics.has_kernels and bool((degrees <= 1).all())
 
 
 def entries_at(dynamics: Dynamics, states: np.ndarray, drive: Drive) -> np.ndarray:
@@ -40,6 +35,11 @@ class Propagator:
 
     def over(self, state: np.ndarray, steps: int, drive: Drive) -> tuple[np.ndarray, np.ndarray]:
         """The state after whole `steps`, and its derivative by `state`."""
+        model = self._dynamics
+        if model.is_linear and steps == 1:  # differences are exact, and need no compiler
+            scale = model.library.scale[: len(state)]
+            ends = stepped(model, np.vstack([state, state + np.diag(scale)]), drive)
+            return ends[0], (ends[1:] - ends[0]).T / scale
         leg = self._advance(state, self._identity, steps, drive)
         return leg.state, leg.perturbations.T
 

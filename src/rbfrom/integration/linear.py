@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rbfrom.dynamics.model import STAGES, Dynamics
+from rbfrom.dynamics.model import STAGES, Drive, Dynamics
 
 _FAR = 1e100  # squares of standardised values are finite up to here
 
@@ -97,3 +97,11 @@ class LinearStepper:
             share[row] = max(np.linalg.norm(gaps), 1 / _FAR) / model.step / model.rms_speed
             state[row], block.away[row] = guard.anchors[block.nearest[row]], 0
             block.recalls[row] += 1
+
+
+def stepped(dynamics: Dynamics, states: np.ndarray, drive: Drive) -> np.ndarray:
+    """`states` (n, n_state) after one step of the learned field alone, all under one `drive`."""
+    stepper, (n, r) = LinearStepper(dynamics, False), (len(states), dynamics.layout.n_modes)
+    block, inputs = stepper.new_block(states), drive.inputs(dynamics.layout, (n, 2))
+    stepper.march(block, inputs, np.empty(0), np.empty((n, 1, r)), np.empty((n, 1)))
+    return block.state

@@ -17,6 +17,8 @@ from rbfrom.verbs.projection import Labelled, aligned_fields
 from rbfrom.verdict.findings import Verdict
 from rbfrom.verification import planning
 
+_SAMPLING = 0.2  # enough for a figure
+
 
 @dataclass(frozen=True)
 class Evidence:
@@ -39,7 +41,8 @@ def gather_evidence(model: xr.Dataset, observed: Labelled | None, forcing: Forci
     if observed is None:
         scores = _long_run(model, forcing)
         return Evidence(model, forcing, None, scores, verdict_for(model, None, forcing))
-    scores, fields = evaluate(model, observed, forcing=forcing), aligned_fields(model, observed)
+    scores = evaluate(model, observed, forcing=forcing, sampling=_SAMPLING)
+    fields = aligned_fields(model, observed)
     verdict = verdict_for(model, observed, forcing, scores.attrs["rbfrom_seen_in_training"])
     return Evidence(model, forcing, fields, scores, verdict)
 

@@ -10,6 +10,7 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 import xarray as xr
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from rbfrom.errors import RbfromError
 from rbfrom.plot import Plots
@@ -59,7 +60,9 @@ def _image(caption: str, draw: Callable[[], Any]) -> Image | None:
     before, png = set(plt.get_fignums()), io.BytesIO()
     try:
         figure = draw().figure
-        figure.savefig(png, format="png", dpi=_DPI)
+        # `savefig` would draw it twice, the first time for the layout alone.
+        figure.set_dpi(_DPI)
+        FigureCanvasAgg(figure).print_png(png, pil_kwargs={"compress_level": 4})
     except RbfromError:
         return None
     finally:

@@ -5,7 +5,6 @@ import xarray as xr
 
 from rbfrom.analysis import orbits
 from rbfrom.analysis.distance import DataDistance
-from rbfrom.analysis.propagation import is_linear
 from rbfrom.errors import RbfromError, warn
 from rbfrom.limits import positive_number, whole_number
 from rbfrom.store import basis
@@ -27,7 +26,7 @@ def periodic_orbits(
 ) -> xr.Dataset:
     n_guesses = whole_number("n_guesses", n_guesses, 1)
     dynamics, clock = read_dynamics(model), basis.clock(model)
-    if is_linear(dynamics):
+    if dynamics.is_linear:
         raise RbfromError(
             "This model is linear, so it has no isolated periodic orbits. Its oscillations are "
             "the complex eigenvalues that fixed_points() gives."

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from rbfrom.dynamics.model import NO_FACTOR, Dynamics
+from rbfrom.dynamics.model import Dynamics
 from rbfrom.dynamics.record import Record, evenly
 from rbfrom.errors import warn
 from rbfrom.features import describe
@@ -101,9 +101,7 @@ def _is_deterministic(dynamics: Dynamics, record: Record) -> bool:
     """Whether it is a nonlinear model whose errors are small and last, as random shocks do not."""
     if dynamics.noise is None:
         return True
-    terms = dynamics.library.terms
-    degree = np.sum((terms != NO_FACTOR) & (terms < dynamics.layout.n_state), axis=1)
-    if not dynamics.has_kernels and degree.max(initial=0) <= 1:
+    if dynamics.is_linear:
         return False
     if not len(rows := evenly(record.rows(dynamics.layout.memory, 2), _ERRORS)):
         return False

@@ -55,6 +55,7 @@ class Trial:
     truth: np.ndarray  # (rows, r): anomalies of the observed coefficients
     starts: np.ndarray  # increasing rows, each followed by its leads
     forecasts: list[Forecasts]
+    sampling: float = 1.0  # a factor on the cells or members that are sampled
 
     @property
     def leads(self) -> int:
@@ -91,7 +92,7 @@ class MomentAccumulator:
         self._trial, self._patterns, self._weights = trial, patterns, weights
         self._map_leads, self._events = map_leads, events
         rows, starts, cells = len(trial.truth), len(trial.starts), len(weights)
-        affordable = _CRPS_VALUES / (starts * trial.members * len(trial.forecasts))
+        affordable = trial.sampling * _CRPS_VALUES / (starts * trial.members * len(trial.forecasts))
         self._cells, self._cell_weights = _sample_cells(weights, int(affordable / trial.leads))
         members = affordable * trial.members / max(cells * len(map_leads), 1)
         self._map_members = max(2, int(members))

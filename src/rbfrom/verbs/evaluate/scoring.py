@@ -48,7 +48,9 @@ def evaluate(
     corrector: bool = True,
     forcing: Forcing = None,
     random_state: int = 0,
+    sampling: float = 1.0,
 ) -> xr.Dataset:
+    """With `sampling` below 1, the scores of ensembles are taken from fewer cells."""
     leads, starts = _count("leads", leads), _count("starts", starts)
     members, steps = _count("members", members), _count("steps", steps)
     seed = whole_number("random_state", random_state, 0)
@@ -76,7 +78,7 @@ def evaluate(
     starts = starts or planning.default_starts(dynamics, leads, members, cells)
     rows = evenly(record.rows(dynamics.layout.memory, leads), starts)
     mapped = _map_leads(map_leads, leads, len(rows) * members * cells)
-    wanted = Wanted(regions, thresholds, mapped)
+    wanted = Wanted(regions, thresholds, mapped, sampling)
     with np.errstate(all="ignore"):  # a forecast that overflows scores NaN
         arrays, maps = skill(runner, truth, record.drive, rows, leads, members, wanted)
 

@@ -88,6 +88,7 @@ class Wanted:
     indices: dict[str, Index]
     thresholds: dict[str, float]
     map_leads: np.ndarray  # in steps
+    sampling: float  # as in a `Trial`
 
 
 def default_leads(runner: Runner, observed: ObservedFields) -> int:
@@ -126,7 +127,7 @@ def skill(
     forecasts |= _baselines(snapshots, known, anomalies[rows], leads, members, generator)
     needed = np.unique(ahead)
     truth = anomalies[needed]
-    trial = Trial(truth, np.searchsorted(needed, rows), list(forecasts.values()))
+    trial = Trial(truth, np.searchsorted(needed, rows), list(forecasts.values()), wanted.sampling)
     times = observed.series.times[needed]
     finder = EventFinder(runner.model, known, times, normal[needed]) if members > 1 else None
     accumulators = _accumulators(runner, observed, needed, normal[needed], trial, wanted, finder)
