@@ -97,7 +97,7 @@ def test_long_runs_pay_for_a_wrong_variance_memory_or_season():
     phase = np.arange(20_000) / 12 % 1
     shocks = red_noise(0) * (1 + 0.8 * np.cos(2 * np.pi * phase))[:, None]
     record = record_of(lfilter([1], [1, -0.6], shocks, axis=0), drive=Drive(phase=phase))
-    climate = Climate(record, record, record.deviation, np.array([1, 2, 4]), 2)
+    climate = Climate(record, record, record.deviation, np.array([1, 2, 4]), 2, is_smooth=False)
     h = Hyperparameters(2)
     model = Problem(record, h, np.empty((0, 0))).solve(h)
     right = replace(model, noise=Noise.from_residuals(shocks[1:], phase[:-1]))
@@ -109,6 +109,21 @@ def test_long_runs_pay_for_a_wrong_variance_memory_or_season():
     ]
     assert climate.misfit(right, 20_000, 0)[0] < 0.01
     assert min(climate.misfit(each, 20_000, 0)[0] for each in wrong) > 0.03
+
+
+def test_regular_motion_is_held_to_its_own_small_scatter():
+    angle = np.arange(8000) * 0.021
+    record = record_of(np.column_stack([np.cos(angle), 0.3 * np.sin(angle)]))
+    h = Hyperparameters(2)
+    problem, lags = Problem(record, h, np.empty((0, 0))), np.array([25, 100])
+    right, fading = problem.solve(h), problem.solve(replace(h, damping=2e-4))
+    lenient, strict = (
+        Climate(record, record, record.deviation, lags, 50, is_smooth)
+        for is_smooth in (False, True)
+    )
+    assert strict.misfit(right, 4000, 0).penalty < 0.001
+    assert lenient.misfit(fading, 4000, 0).penalty == 0
+    assert strict.misfit(fading, 4000, 0).penalty > 0.01
 
 
 class KnownObjective:

@@ -57,7 +57,7 @@ class Library:
 
     def in_use(self, weights: np.ndarray) -> tuple["Library", np.ndarray]:
         """Without the terms whose weights are all zero, and the weights that are left."""
-        used, n = weights.any(axis=1), len(self.kernels)
+        used, n = np.count_nonzero(weights, axis=1) > 0, len(self.kernels)
         used[:n] = True
         return (
             (self, weights)

@@ -28,6 +28,7 @@ class LinearStepper:
         self._columns = library.parts[1].columns
         self._is_guarded = safeguards and np.isfinite(dynamics.guard.radius)
         self._anchors = library.standardise(dynamics.guard.anchors)
+        self._half_squares = np.sum(self._anchors**2, axis=1) / 2
 
     def new_block(self, states: np.ndarray) -> LinearBlock:
         return LinearBlock(np.array(states, float), *np.zeros((3, len(states)), int))
@@ -72,12 +73,13 @@ class LinearStepper:
             present = present + h * change
         return present
 
-    def _search(self, block: LinearBlock, row: int, position: np.ndarray) -> float:
-        if not np.abs(position).max() < _FAR:
-            return np.inf
-        distances = np.linalg.norm(self._anchors - position, axis=1)
-        block.nearest[row] = distances.argmin()
-        return float(distances.min())
+    def _search(self, block: LinearBlock, rows: np.ndarray, positions: np.ndarray) -> np.ndarray:
+        """The distances of `positions` from their nearest anchors, which `rows` then remember."""
+        is_finite = np.abs(positions).max(axis=1) < _FAR
+        nearest = (positions @ self._anchors.T - self._half_squares).argmax(axis=1)
+        block.nearest[rows[is_finite]] = nearest[is_finite]
+        distances = np.linalg.norm(positions - self._anchors[nearest], axis=1)
+        return np.where(is_finite, distances, np.inf)
 
     def _recall(
         self, block: LinearBlock, state: np.ndarray, before: np.ndarray, share: np.ndarray
@@ -86,17 +88,20 @@ class LinearStepper:
         guard, standardise = model.guard, model.library.standardise
         positions = standardise(state)
         distances = np.linalg.norm(positions - self._anchors[block.nearest], axis=1)
-        for row in np.flatnonzero(~(distances <= guard.radius)):
-            distances[row] = self._search(block, row, positions[row])
+        if len(rows := np.flatnonzero(~(distances <= guard.radius))):
+            distances[rows] = self._search(block, rows, positions[rows])
         block.away[:] = (block.away + 1) * (distances > guard.radius)
-        for row in np.flatnonzero((distances > guard.limit) | (block.away > guard.patience)):
-            source = positions[row]
-            if distances[row] > 2 * guard.limit:  # it has exploded, and where it began means more
-                self._search(block, row, source := standardise(before[row]))
-            gaps = np.minimum(np.abs(self._anchors[block.nearest[row]] - source)[:r], _FAR)
-            share[row] = max(np.linalg.norm(gaps), 1 / _FAR) / model.step / model.rms_speed
-            state[row], block.away[row] = guard.anchors[block.nearest[row]], 0
-            block.recalls[row] += 1
+        lost = np.flatnonzero((distances > guard.limit) | (block.away > guard.patience))
+        if not len(lost):
+            return
+        exploded = lost[distances[lost] > 2 * guard.limit]  # where these began means more
+        positions[exploded] = standardise(before[exploded])
+        self._search(block, exploded, positions[exploded])
+        gaps = np.abs(self._anchors[block.nearest[lost]] - positions[lost])[:, :r]
+        jumps = np.linalg.norm(np.minimum(gaps, _FAR), axis=1)
+        share[lost] = np.maximum(jumps, 1 / _FAR) / model.step / model.rms_speed
+        state[lost], block.away[lost] = guard.anchors[block.nearest[lost]], 0
+        block.recalls[lost] += 1
 
 
 def stepped(dynamics: Dynamics, states: np.ndarray, drive: Drive) -> np.ndarray:

@@ -53,9 +53,9 @@ def _needs_no_compiler(dynamics: Dynamics, rows: int, steps: int) -> bool:
 
 
 @contextmanager
-def compiled_throughout() -> Iterator[None]:
+def compiled_throughout(wanted: bool = True) -> Iterator[None]:
     """For work that needs the compiler in any case, since linear models then run faster too."""
-    token = _is_compiled_anyway.set(True)
+    token = _is_compiled_anyway.set(wanted)
     try:
         yield
     finally:

@@ -118,7 +118,7 @@ def _integrate(
                 add_local(local, b.local, b.entries, tangent, b.rate)
             if pull is not None:
                 for row in range(n_values):
-                    size = add_pull(pull, b.centres, row, b.entries, b.shifted, b.rate)
+                    size = add_pull(pull, b.centres, row, b.entries, b.shifted, b.rate)  # type: ignore[arg-type]
                     b.correction[row] += weight * size / m.substeps
             for row in range(rows):
                 for j in range(r):

@@ -15,6 +15,7 @@ _USUAL_RUN = 150  # decorrelation times, since a slow drift needs time to show
 _MOST_ROWS = 10_000
 _MONTHS = 12
 _CHANCE = 1.2  # the distance that sampling alone gives, times the root of the independent states
+_PIECES, _STRAYING = 4, 3.0  # of a record; chance is at most this many times what they show
 _TOLERANCE = 0.1  # an excess distance below this costs little
 _PER_E_FOLD, _PER_RATE = 0.05, 20  # of the guard's jumps, and of those in a decorrelation time
 
@@ -69,28 +70,53 @@ class Statistics:
         )
 
 
+class _Observed(NamedTuple):
+    record: Record
+    unit: np.ndarray
+    statistics: list[Statistics]  # of the whole, and of its end
+    chance: np.ndarray | float  # each distance by sampling alone, times the root of the length
+
+
 class Climate:
     def __init__(
-        self, record: Record, end: Record, unit: np.ndarray, lags: np.ndarray, decorrelation: int
+        self,
+        record: Record,
+        end: Record,
+        unit: np.ndarray,
+        lags: np.ndarray,
+        decorrelation: int,
+        is_smooth: bool,
     ) -> None:
         """A record that begins with a transient has its climate at its `end`, so either will do."""
         self._records, self._unit, self._lags = (record, end), unit, lags
-        self._decorrelation = decorrelation
-        self._known: dict[int, tuple[Record, np.ndarray, list[Statistics]]] = {}
+        self._decorrelation, self._is_smooth = decorrelation, is_smooth
+        self._known: dict[int, _Observed] = {}
 
-    def _observed(self, r: int) -> tuple[Record, np.ndarray, list[Statistics]]:
+    def _observed(self, r: int) -> _Observed:
         if (known := self._known.get(r)) is None:
             whole, end = (record.leading(r) for record in self._records)
             is_turned = whole.axes is not self._records[0].axes
             unit = whole.metric if is_turned else self._unit[:r]
             parts = [part for part in (whole, end) if len(part.rows(after=int(self._lags[-1])))]
             statistics = [Statistics.of(part, whole.mean, unit, self._lags) for part in parts]
-            known = whole, unit, statistics
+            known = _Observed(whole, unit, statistics, self._chance(whole, unit, statistics[0]))
             self._known = {r: known}
         return known
 
+    def _chance(self, record: Record, unit: np.ndarray, whole: Statistics) -> np.ndarray | float:
+        """Regular motion repeats its statistics far more closely than independent states do."""
+        usual = _CHANCE * np.sqrt(self._decorrelation)
+        if not self._is_smooth:
+            return usual
+        pieces = [record.select(rows) for rows in np.array_split(np.arange(len(record)), _PIECES)]
+        if not all(len(piece.rows(after=int(self._lags[-1]))) for piece in pieces):
+            return usual
+        strays = [Statistics.of(p, record.mean, unit, self._lags).distances(whole) for p in pieces]
+        shown = np.sqrt(np.mean(np.square(strays), axis=0) * len(record) / (_PIECES - 1))
+        return np.minimum(usual, _STRAYING * shown)
+
     def misfit(self, dynamics: Dynamics, total_steps: int, seed: int) -> Misfit:
-        record, unit, observed = self._observed(dynamics.layout.n_modes)
+        record, unit, observed, chance = self._observed(dynamics.layout.n_modes)
         n_runs = int(np.clip(total_steps // (_USUAL_RUN * self._decorrelation), *_RUNS))
         steps = max(total_steps // n_runs, 4 * int(self._lags[-1]))
         usable = record.rows(dynamics.layout.memory)
@@ -116,8 +142,7 @@ class Climate:
         free = Record(path.reshape(-1, record.n_modes), breaks, record.step, record.metric, drive)
         ours = Statistics.of(free, record.mean, unit, self._lags)
         distances = min((ours.distances(theirs) for theirs in observed), key=np.linalg.norm)
-        chance = _CHANCE * np.sqrt(self._decorrelation * (1 / ours.length + 1 / len(record)))
-        excess = np.maximum(distances - chance, 0)
+        excess = np.maximum(distances - chance * np.sqrt(1 / ours.length + 1 / len(record)), 0)
         count = ran.recalls.sum()
         jumps = (
             _PER_E_FOLD * np.log1p(count) + _PER_RATE * count * self._decorrelation / ran.share.size

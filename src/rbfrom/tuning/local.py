@@ -6,6 +6,7 @@ The objective's forecasts cost as much as many fits, so it judges only what is l
 import contextlib
 import math
 from dataclasses import replace
+from itertools import groupby
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from rbfrom.tuning.space import Space
 _GAINS = {False: (0.97, 0.93), True: (0.998, 0.997)}
 _PASSES = {False: 2, True: 1}
 _IN_REACH = {False: 4.0, True: 0.997}  # a start's error over its rival's
+_OUT_OF_REACH = {False: 20.0, True: 0.997}
 # What the modes leave out mostly dies away. In full, it would hide the gain of every other move.
 _OUTSIDE = 0.2
 _NOISY_STEPS = 4
@@ -53,13 +55,22 @@ class LocalSweep:
         if rival is not None:
             self._errors[rival] = self._objective.quick_errors(rival)
             to_beat, reach = self._error(rival), self._error(rival, whole=is_noisy)
-        h = min(starts, key=self._error)
+        h = min(self._worth_trying(starts, to_beat), key=self._error)
         if not self._error(h, whole=is_noisy) < _IN_REACH[h.shrinkage] * reach:
             return None
         for _ in range(_PASSES[h.shrinkage]):
             for place in range(len(self._grids(h))):
                 h = self._along(self._grids(h)[place], h)
         return h if self._error(h) < to_beat else None
+
+    def _worth_trying(self, starts: list[Hyperparameters], to_beat: float) -> list[Hyperparameters]:
+        """Where the likeliest stencil leaves a kind of model far behind, no other will save it."""
+        kept = []
+        for _, kind in groupby(starts, lambda h: (h.form, h.shrinkage)):
+            first, *others = kind
+            is_lost = _OUT_OF_REACH[first.shrinkage] * to_beat < self._error(first) < np.inf
+            kept += [first] if is_lost else [first, *others]
+        return kept
 
     def _grids(self, h: Hyperparameters) -> list[Grid]:
         grids = LocalGaussians().grids(h, self._objective.scales)

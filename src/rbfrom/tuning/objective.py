@@ -81,7 +81,9 @@ class Objective:
         if record.axes is None and not (self.is_smooth or record.n_forcing):
             leads = np.append(leads, 1)  # the weak modes of a noisy field are forecast no further
         self.leads = np.unique(leads).astype(int)
-        self._climate = Climate(record, end, options.unit, self.leads, self.scales.decorrelation)
+        self._climate = Climate(
+            record, end, options.unit, self.leads, self.scales.decorrelation, self.is_smooth
+        )
         self._hold_out(1, _FEWEST_STARTS)
 
     def __enter__(self) -> "Objective":
@@ -168,7 +170,8 @@ class Objective:
 
     def assess(self, h: Hyperparameters, to_beat: float = np.inf) -> Candidate:
         """The long runs are left out if the score is below `to_beat` even without them."""
-        found, models = self._latest[h] = self._latest.pop(h, None) or self._forecast_skill(h)
+        known = self._latest.pop(h) if h in self._latest else self._forecast_skill(h)
+        found, models = self._latest[h] = known
         self._latest = dict(list(self._latest.items())[-_MODELS_KEPT:])
         if found.score <= to_beat:
             return found

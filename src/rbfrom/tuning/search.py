@@ -1,7 +1,8 @@
 """Coordinate ascent from each family's start, with the better half kept in each round."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 from tqdm import tqdm
@@ -33,6 +34,7 @@ _WRONG_CLIMATE, _ALIVE = 0.9, 0.8  # a factor on the skill; a share of the recor
 _DAMPINGS, _BISECTIONS, _GRIDS_BEFORE_DAMPING = (1e-4, 0.15), 6, 2
 _EXACT = 32.0  # the skill of errors of 1e-14, which are those of rounding
 _AS_GOOD = 0.98  # of the best score, for a simpler model
+_T = TypeVar("_T")
 
 
 def budget(record: Record, options: FitOptions) -> float:
@@ -71,7 +73,7 @@ class Search:
         for rounds_left in range(_ROUNDS, 0, -1):
             start = self._objective.spent
             end = start + (self._budget - start) / rounds_left
-            scores = np.array([max(family.leader.score, _TIE) for family in racing])
+            scores = np.array([max(_promise(family.leader), _TIE) for family in racing])
             claims = np.maximum(scores / scores.max(initial=_TIE), _LEAST_CLAIM)
             for place, family in enumerate(racing):
                 spent = self._objective.spent
@@ -83,7 +85,8 @@ class Search:
                 self._limit = np.inf
             racing = self._better_half(racing)
         is_forced = self._record.n_forcing > 0
-        leaders = [self._checked(family.leader) for family in self._near_best(families)]
+        near = _near_best(families, lambda family: family.leader.score, _NEAR)
+        leaders = [self._checked(family.leader) for family in near]
         if not leaders or not (
             winner := self._localised(self._refined(simplest_within_error(leaders, is_forced)))
         ):
@@ -111,8 +114,7 @@ class Search:
 
     def _best_of(self, starts: list[Hyperparameters]) -> list[Candidate]:
         found = [pilot for h in starts if (pilot := self._attempt(h, np.inf))]
-        found.sort(key=lambda pilot: -pilot.skill)
-        return found[:1] + [pilot for pilot in found[1:] if pilot.skill >= _NEAR * found[0].skill]
+        return _near_best(found, lambda pilot: pilot.skill, _NEAR)
 
     def _advance(self, family: _Family, until: float) -> None:
         while family.ascent is not None and self._objective.spent < until and not self._is_exact():
@@ -122,14 +124,9 @@ class Search:
     def _is_exact(self) -> bool:
         return any(c.score > _EXACT and np.isfinite(c.distance) for c in self.tried.values())
 
-    def _near_best(self, families: list[_Family], share: float = _NEAR) -> list[_Family]:
-        ranked = sorted(families, key=lambda family: -family.leader.score)
-        return ranked[:1] + [
-            f for f in ranked[1:] if f.leader.score >= share * ranked[0].leader.score
-        ]
-
     def _better_half(self, racing: list[_Family]) -> list[_Family]:
-        distinct = {f.leader.hyperparameters: f for f in self._near_best(racing, _HOPELESS)}
+        hopeful = _near_best(racing, lambda family: _promise(family.leader), _HOPELESS)
+        distinct = {family.leader.hyperparameters: family for family in hopeful}
         unfinished = [family for family in distinct.values() if family.ascent is not None]
         return unfinished[: (len(racing) + 1) // 2]
 
@@ -207,7 +204,7 @@ class Search:
         to_win = _score_to_win(challenger, incumbent, grid)
         if np.isfinite(incumbent.distance):
             return to_win
-        checked = (c.score for c in self.tried.values() if np.isfinite(c.distance))
+        checked = (_promise(c) for c in self.tried.values() if np.isfinite(c.distance))
         return max(to_win, _NEAR * max(checked, default=0.0))
 
     def _ascend(self, family: _Family) -> Iterator[None]:
@@ -317,6 +314,17 @@ class Search:
             if found is not start:
                 break
         return found
+
+
+def _promise(candidate: Candidate) -> float:
+    """Long runs can often be mended, so good forecasts alone keep a family in the race."""
+    return max(candidate.score, _HOPELESS * candidate.skill)
+
+
+def _near_best(items: list[_T], worth: Callable[[_T], float], share: float) -> list[_T]:
+    """The best first."""
+    ranked = sorted(items, key=lambda item: -worth(item))
+    return ranked[:1] + [item for item in ranked[1:] if worth(item) >= share * worth(ranked[0])]
 
 
 def _is_same(one: Candidate, other: Candidate) -> bool:

@@ -7,7 +7,6 @@ search chooses the same wherever the tasks run, and whichever of them were begun
 import sys
 from collections.abc import Callable, Hashable
 from concurrent.futures import CancelledError, ThreadPoolExecutor
-from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any
 
@@ -29,7 +28,7 @@ class Task:
 
 def _perform(shared: Judge, method: Callable[..., Any], *arguments: Any) -> Any:
     """A refusal is returned, since a cluster would log it as a failure."""
-    with one_blas_thread(), nullcontext() if shared.options.is_linear else compiled_throughout():
+    with one_blas_thread(), compiled_throughout(not shared.options.is_linear):
         try:
             return method(shared, *arguments)
         except RbfromError as refusal:

@@ -10,6 +10,7 @@ from rbfrom import settings
 from rbfrom.dynamics.record import Record
 from rbfrom.errors import RbfromError, warn
 from rbfrom.features import keywords_of
+from rbfrom.integration.runs import compiled_throughout
 from rbfrom.reduction.truncation import Truncation
 from rbfrom.snapshots.attributes import declared_unit
 from rbfrom.snapshots.climatology import LIMITED
@@ -48,22 +49,23 @@ def fit(data: xr.Dataset | xr.DataArray, *, forcing: Any = None, **keywords: Any
     if is_open and may_drift and trend_helps(record, options.unit):
         keywords["detrend"] = LIMITED
         stages, record, options = prepare()
-    result = learn(record, options)
-    if record.axes is not None and result.hyperparameters.n_modes < record.n_modes:
-        # The search has found that a small state is better off in a few of its modes.
-        stages, record, options = prepare(n_modes=result.hyperparameters.n_modes)
-        again = fit_record(record, result.hyperparameters, options)
-        result = replace(again, candidates=result.candidates)
-    if options.preset == "auto" and chosen["noise"] != "gaussian":
-        result, options = _with_regions(stages.reduced, record, result, options)
-    if (placed := result.hyperparameters.n_centres) < fixed.get("n_centres", 0):
-        warn(
-            f"Centres lie on distinct snapshots, so this record gives {placed:,} "
-            f"and not n_centres={fixed['n_centres']:,}."
-        )
-    model = _model(stages.reduced, result, options, inputs)
-    model = with_quantile_maps(model, result.dynamics, record, options.seed)
-    model = with_verdict(model, record, result, options)
+    with compiled_throughout(options.searches and not options.is_linear):
+        result = learn(record, options)
+        if record.axes is not None and result.hyperparameters.n_modes < record.n_modes:
+            # The search has found that a small state is better off in a few of its modes.
+            stages, record, options = prepare(n_modes=result.hyperparameters.n_modes)
+            again = fit_record(record, result.hyperparameters, options)
+            result = replace(again, candidates=result.candidates)
+        if options.preset == "auto" and chosen["noise"] != "gaussian":
+            result, options = _with_regions(stages.reduced, record, result, options)
+        if (placed := result.hyperparameters.n_centres) < fixed.get("n_centres", 0):
+            warn(
+                f"Centres lie on distinct snapshots, so this record gives {placed:,} "
+                f"and not n_centres={fixed['n_centres']:,}."
+            )
+        model = _model(stages.reduced, result, options, inputs)
+        model = with_quantile_maps(model, result.dynamics, record, options.seed)
+        model = with_verdict(model, record, result, options)
     again_by = _history(stages, result, options, inputs)
     if chosen["noise"] == "gaussian":
         again_by["noise"] = "gaussian"
