@@ -7,7 +7,11 @@ import platform
 
 os.environ.setdefault("TQDM_DISABLE", "1")
 
-GROUPS = ("rollouts", "local", "fit", "scaling", "growth", "pod", "start", "solvers", "out_of_core")
+GROUPS = (
+    *("search", "start", "report"),  # beside the first release
+    *("hindcast", "rollouts", "local", "fit", "pod", "solvers"),  # beside other code
+    *("growth", "scaling", "out_of_core"),  # beside a smaller job
+)
 
 
 def _machine() -> str:

@@ -1,4 +1,4 @@
-"""Peak memory of the plain fit and a rollout on 10 GB of netCDF files, which are made and deleted here.
+"""Peak memory of the plain fit and a rollout on 10 GB of netCDF files, made and deleted here.
 
 They go to the folder for temporary files (TMPDIR), which needs 13 GB free on a real disk.
 """

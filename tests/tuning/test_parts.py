@@ -116,7 +116,7 @@ def test_regular_motion_is_held_to_its_own_small_scatter():
     record = record_of(np.column_stack([np.cos(angle), 0.3 * np.sin(angle)]))
     h = Hyperparameters(2)
     problem, lags = Problem(record, h, np.empty((0, 0))), np.array([25, 100])
-    right, fading = problem.solve(h), problem.solve(replace(h, damping=2e-4))
+    right, fading = problem.solve(h), problem.solve(replace(h, damping=4e-5))
     lenient, strict = (
         Climate(record, record, record.deviation, lags, 50, is_smooth)
         for is_smooth in (False, True)
