@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.ndimage import gaussian_filter1d
 from scipy.signal import lfilter
 
 from rbfrom.dynamics.hyperparameters import Hyperparameters
@@ -16,7 +17,7 @@ from rbfrom.fitting.noise import ordinary
 from rbfrom.fitting.problem import Problem
 from rbfrom.progress import progress_bar
 from rbfrom.tuning.climate import Climate
-from rbfrom.tuning.objective import Candidate, group_skills
+from rbfrom.tuning.objective import Candidate, Objective, group_skills
 from rbfrom.tuning.options import FitOptions
 from rbfrom.tuning.scales import is_smooth, time_scales
 from rbfrom.tuning.search import Search, simplest_within_error
@@ -126,6 +127,21 @@ def test_regular_motion_is_held_to_its_own_small_scatter():
     assert strict.misfit(fading, 4000, 0).penalty > 0.01
 
 
+def test_a_smooth_record_that_no_pilot_forecasts_is_scored_at_shorter_leads():
+    lost, good = (Candidate(Hyperparameters(2), np.full(8, skill)) for skill in (0.02, 0.5))
+    rough = record_of(red_noise(0.98))
+    with Objective(rough, options_for(rough)) as objective:
+        assert objective.leads[-1] > 100 and not objective.shorten(lost)
+    smooth = record_of(gaussian_filter1d(red_noise(0), 20, axis=0))
+    with Objective(smooth, options_for(smooth)) as objective:
+        before = objective.assess(lost.hyperparameters)
+        assert not objective.shorten(good) and objective.shorten(lost)
+        assert objective.assess(lost.hyperparameters).skill > before.skill + 0.3
+        while objective.shorten(lost):
+            pass
+        assert objective.leads[0] == 1
+
+
 class KnownObjective:
     """Kernels with delays start worst, and have the highest summit."""
 
@@ -139,6 +155,9 @@ class KnownObjective:
 
     def expect(self, candidates, surely):
         pass
+
+    def shorten(self, pilot):
+        return False
 
     def sharpen(self, pilot, affordable):
         return False

@@ -29,6 +29,7 @@ _GROUPS = 8  # of neighbouring starts, whose scatter gives the standard error
 _FEWEST_STARTS, _MOST_STARTS = 24, 2000
 _PRECISION = 0.02  # the relative standard error of the skill that is worth working for
 _FEWEST_HELD_OUT = 1500
+_LOST, _SHORTER = 0.1, 4  # a skill that tells no models apart; what then divides the leads
 _PRICE = 0.002  # of each e-fold of features, so that in a tie the smaller model wins
 _LEAST_STAKE = 0.02
 # In the search and at its end. The paper sweeps first, and then keeps a fit only if its invariant
@@ -108,6 +109,18 @@ class Objective:
         self._workers, self._factorised = Workers(self._judge), None
         self._begun: dict[Hyperparameters, list[Task]] = {}
         self._latest: dict[Hyperparameters, tuple[Candidate, list[Dynamics]]] = {}
+
+    def shorten(self, pilot: Candidate) -> bool:
+        """Score at shorter leads, where the best pilot is lost at the present ones. Else False.
+
+        A smooth record can be forecast, if far less long than its slow patterns stay correlated.
+        """
+        if not self.is_smooth or pilot.skill > _LOST or self.leads[0] == 1:
+            return False
+        self.leads = np.unique(-(-self.leads // _SHORTER))
+        self._workers.close()
+        self._hold_out(1, _FEWEST_STARTS)
+        return True
 
     def sharpen(self, pilot: Candidate, affordable: float) -> bool:
         """Hold out as much as it takes to measure a skill like the pilot's. False if it does."""

@@ -66,6 +66,9 @@ class Search:
 
     def run(self) -> list[Candidate]:
         """The candidates whose long runs were made, the winner first."""
+        if self._options.preset == "paper" and not self._options.states_ridge:
+            pairs = zip(self._starts[0], self._objective.press_ridges(self._starts[0]), strict=True)
+            self._starts = [[replace(h, kernel_ridge=ridge) for h, ridge in pairs]]
         families = [_Family(start) for start in self._pilots()]
         for family in families:
             family.ascent = self._ascend(family)
@@ -96,14 +99,14 @@ class Search:
         return [winner, *sorted(others, key=lambda candidate: -candidate.score)]
 
     def _pilots(self) -> list[Candidate]:
-        if self._options.preset == "paper" and not self._options.states_ridge:
-            pairs = zip(self._starts[0], self._objective.press_ridges(self._starts[0]), strict=True)
-            self._starts = [[replace(h, kernel_ridge=ridge) for h, ridge in pairs]]
         self._expect([h for starts in self._starts for h in starts], surely=True)
         kinds = [found for starts in self._starts if (found := self._best_of(starts))]
         if not kinds:
             return []
         best = max((found[0] for found in kinds), key=lambda pilot: pilot.skill)
+        if self._objective.shorten(best):
+            self.tried.clear()
+            return self._pilots()
         if self._objective.sharpen(best, _USUAL_SHARE * self._budget):
             self.tried.clear()
             self._expect([p.hyperparameters for found in kinds for p in found], surely=True)
