@@ -10,6 +10,7 @@ from rbfrom.dynamics.hyperparameters import Hyperparameters
 from rbfrom.dynamics.model import Dynamics, Noise
 from rbfrom.dynamics.record import Record
 from rbfrom.errors import RbfromError
+from rbfrom.features.base import TimeScales
 from rbfrom.features.kernels import GaussianKernels
 from rbfrom.fitting.noise import HeldOut, calibrated, ordinary, residual_noise
 from rbfrom.fitting.problem import PressCurve, TooShortError, require_room
@@ -91,23 +92,37 @@ def _best_finalist(
             and score < _CLOSE * finalist.score
             and (left > 0 or score < _FAILED * finalist.score)
         ):
-            waiting = _stand_ins(ranked, objective, options)
+            waiting = _stand_ins(ranked, score, objective, options)
     return max(checked, key=lambda pair: pair[0])[1]
 
 
 def _stand_ins(
-    ranked: list[Candidate], objective: Objective, options: FitOptions
+    ranked: list[Candidate], score: float, objective: Objective, options: FitOptions
 ) -> Iterator[Candidate]:
-    """For a winner whose long runs fail: kernels of a nearby shape, then coarser fits."""
-    winner, h = ranked[0], ranked[0].hyperparameters
-    grids = {grid.setting: grid for grid in GaussianKernels().grids(h, objective.scales)}
-    for setting, side in (("width", "down"), ("thickness", "up"), ("thickness", "down")):
-        if h.n_centres and options.is_free(setting) and (moves := getattr(grids[setting], side)):
-            found = objective.assess(h.changed(moves[0] | options.fixed))
-            if found.skill > _CLOSE * winner.skill:
-                yield found
+    """For a winner that its long runs bring down to `score`: nearby shapes, then coarser fits."""
+    winner = ranked[0]
+    for h in _nearby_shapes(winner.hyperparameters, objective.scales, options):
+        if (found := objective.assess(h)).skill > min(_CLOSE * winner.skill, score / _CLOSE):
+            yield found
     coarser = [c for c in ranked[1:] if c.skill < _AS_EXPECTED * winner.skill]
     yield from coarser or ranked[1:]
+
+
+def _nearby_shapes(
+    h: Hyperparameters, scales: TimeScales, options: FitOptions
+) -> list[Hyperparameters]:
+    """Round and narrow kernels come first, since they hold a run best on a thin attractor."""
+    if not h.n_centres:
+        return []
+
+    def along(start: Hyperparameters, setting: str, side: str) -> list[Hyperparameters]:
+        grid = next(g for g in GaussianKernels().grids(start, scales) if g.setting == setting)
+        moves = getattr(grid, side) if options.is_free(setting) else []
+        return [start.changed(move | options.fixed) for move in moves]
+
+    thicker = along(h, "thickness", "up")
+    narrower = [along(start, "width", "down") for start in (*thicker[-1:], h)]
+    return [each[0] for each in (*narrower, thicker, along(h, "thickness", "down")) if each]
 
 
 @one_blas_thread()

@@ -57,7 +57,9 @@ class Search:
         self._objective, self._record, self._bar = objective, record, bar
         self._stated = options
         self._options = options = options.without_local()
-        self._budget = min(budget(record, options), options.effort * _MOST_FOR_RACE)
+        self._budget = budget(record, options)
+        if options.preset == "auto":  # kernels alone need all of it, to grow large
+            self._budget = min(self._budget, options.effort * _MOST_FOR_RACE)
         self._limit = np.inf  # on the work of one candidate, for the family whose turn it is
         first, modes = mode_counts(record, options)
         smoothing = smoothing_for_noise(record.leading(first))
