@@ -18,7 +18,7 @@ from rbfrom.threads import one_blas_thread, workers
 GRAM_FLOOR = SMALL_RIDGE
 QR_FLOOR = 1e-28
 _FEWEST_IN_PART, _MOST_PARTS = 1000, 8
-_PART_VALUES = 2**26  # in the square arrays of all parts together
+_PART_VALUES = 2**25  # in the square arrays of all parts together
 
 
 @dataclass(frozen=True)
