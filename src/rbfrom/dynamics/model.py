@@ -46,10 +46,14 @@ class Library:
         return self.kernels, Products(self.terms, self.offset, self.scale)
 
     @property
+    def in_state(self) -> np.ndarray:
+        """Which of the factors in `terms` are entries of the state."""
+        return (self.terms != NO_FACTOR) & (self.terms < self.layout.n_state)
+
+    @property
     def is_linear(self) -> bool:
         """In the state. Seasons and forcing may multiply it."""
-        in_state = (self.terms != NO_FACTOR) & (self.terms < self.layout.n_state)
-        return not len(self.kernels) and not (in_state.sum(axis=1) > 1).any()
+        return not len(self.kernels) and not (self.in_state.sum(axis=1) > 1).any()
 
     def split(self, weights: np.ndarray) -> Iterator[tuple[Kernels | Products, np.ndarray]]:
         """Each part with its rows of `weights`."""

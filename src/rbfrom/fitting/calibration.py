@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from rbfrom.dynamics.model import NO_FACTOR, Corrector, Drive, Dynamics, Guard
+from rbfrom.dynamics.model import Corrector, Drive, Dynamics, Guard
 from rbfrom.dynamics.record import Record, evenly
 from rbfrom.fitting.problem import Problem
 from rbfrom.integration.evaluation import VectorField
@@ -85,11 +85,10 @@ def returns_by_itself(dynamics: Dynamics, n_steps: int) -> bool:
     Such a model needs no guard, and may follow a forcing beyond the range that it has seen.
     """
     library, entries = dynamics.library, dynamics.layout
-    in_state = (library.terms != NO_FACTOR) & (library.terms < entries.n_state)
     if dynamics.form != "map" or not dynamics.is_linear:
         return False
     forced = (library.terms >= entries.n_state) & (library.terms < entries.n_seen_by_kernels)
-    if (forced.any(axis=1) & in_state.any(axis=1)).any():
+    if (forced.any(axis=1) & library.in_state.any(axis=1)).any():
         return False
     return growth_per_step(dynamics) < np.exp(-20 / n_steps)
 

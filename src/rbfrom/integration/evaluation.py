@@ -75,7 +75,7 @@ class VectorField:
     def _linear_jacobian(self, model: Dynamics, entries: np.ndarray) -> np.ndarray:
         """A term has one factor from the state at most, and its slope is the rest of it."""
         library, n = model.library, self._layout.n_state
-        term, place = np.nonzero((library.terms != NO_FACTOR) & (library.terms < n))
+        term, place = np.nonzero(library.in_state)
         entry, rest = library.terms[term, place], library.terms.copy()
         rest[term, place] = NO_FACTOR
         slopes = Products(rest[term], library.offset, library.scale).columns(entries)

@@ -9,8 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rbfrom.dynamics.model import STAGES, Drive, Dynamics
-
-_FAR = 1e100  # squares of standardised values are finite up to here
+from rbfrom.integration.safeguards import FAR
 
 
 @dataclass(frozen=True)
@@ -75,7 +74,7 @@ class LinearStepper:
 
     def _search(self, block: LinearBlock, rows: np.ndarray, positions: np.ndarray) -> np.ndarray:
         """The distances of `positions` from their nearest anchors, which `rows` then remember."""
-        is_finite = np.abs(positions).max(axis=1) < _FAR
+        is_finite = np.abs(positions).max(axis=1) < FAR
         nearest = (positions @ self._anchors.T - self._half_squares).argmax(axis=1)
         block.nearest[rows[is_finite]] = nearest[is_finite]
         distances = np.linalg.norm(positions - self._anchors[nearest], axis=1)
@@ -98,8 +97,8 @@ class LinearStepper:
         positions[exploded] = standardise(before[exploded])
         self._search(block, exploded, positions[exploded])
         gaps = np.abs(self._anchors[block.nearest[lost]] - positions[lost])[:, :r]
-        jumps = np.linalg.norm(np.minimum(gaps, _FAR), axis=1)
-        share[lost] = np.maximum(jumps, 1 / _FAR) / model.step / model.rms_speed
+        jumps = np.linalg.norm(np.minimum(gaps, FAR), axis=1)
+        share[lost] = np.maximum(jumps, 1 / FAR) / model.step / model.rms_speed
         state[lost], block.away[lost] = guard.anchors[block.nearest[lost]], 0
         block.recalls[lost] += 1
 

@@ -11,7 +11,7 @@ from rbfrom.integration.products import aligned_zeros, as_tiles, expand, padded
 from rbfrom.integration.simd import WIDTH
 from rbfrom.jit import inner_loop, pasted
 
-_FAR = 1e100  # squares of standardised values are finite up to here
+FAR = 1e100  # squares of standardised values are finite up to here
 
 
 class Pull(NamedTuple):
@@ -104,7 +104,7 @@ def _place(g: Recall, s: Shortlist, x: np.ndarray, row: int) -> bool:
     usable = True
     for j in range(len(g.offset)):
         s.position[0, j] = (x[row, j] - g.offset[j]) * g.inverse_scale[j]
-        usable &= abs(s.position[0, j]) < _FAR
+        usable &= abs(s.position[0, j]) < FAR
     return usable
 
 
@@ -127,8 +127,8 @@ def recall(
     anchor, jump = s.nearest[row], 0.0
     for j in range(r):
         gap = abs(g.anchors[anchor, j] - source[row, j]) * g.inverse_scale[j]
-        jump += min(gap, _FAR) ** 2
+        jump += min(gap, FAR) ** 2
     for j in range(len(g.offset)):
         x[row, j] = g.anchors[anchor, j]
     away[row] = 0
-    return max(math.sqrt(jump), 1 / _FAR)
+    return max(math.sqrt(jump), 1 / FAR)

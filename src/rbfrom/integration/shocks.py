@@ -14,7 +14,7 @@ _EXTRAS = 4  # after the normal numbers of a step: a uniform one, the season, it
 
 
 class Pools(NamedTuple):
-    """The regions of a noise. Without any, the draws are the shocks themselves."""
+    """The regions of a noise, laid out for the compiled loop."""
 
     projection: np.ndarray  # (d, 2 n_modes + 2)
     centres: np.ndarray
